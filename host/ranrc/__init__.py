@@ -1,0 +1,5 @@
+"""A testbed for robust asynchronous Newton-Raphson Consensus on ESP32 radios."""
+
+from ranrc._errors import RanrcError
+
+__all__ = ["RanrcError"]

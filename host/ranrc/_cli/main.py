@@ -1,0 +1,74 @@
+"""Finds the command, runs it, and turns a failure into one line and an exit status."""
+
+import argparse
+import importlib
+import inspect
+import io
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from ranrc._cli import commands
+from ranrc._cli.console import err
+from ranrc._errors import RanrcError
+
+_EXAMPLES = """\
+examples:
+  ranrc emulate                    solve the reference case, with no board
+  ranrc emulate --data sales.csv   fit the last column of your own table
+  ranrc flash                      put MicroPython on the attached boards
+  ranrc run                        run the reference case on them
+  ranrc COMMAND --help             options and examples of one command
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise RanrcError(f"{message} (see '{self.prog} --help')")
+
+
+def _build_parser(wanted: str | None) -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="ranrc",
+        description="Newton-Raphson Consensus on emulated, virtual and physical ESP32 boards.",
+        epilog=_EXAMPLES,
+        formatter_class=layout,
+    )
+    parser.add_argument("--version", action="version", version=f"ranrc {version('ranrc')}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    # Importing one command instead of all of them keeps start-up short.
+    for name in [wanted] if wanted in names else names:
+        command = importlib.import_module(f"{commands.__name__}.{name}")
+        summary, _, details = (inspect.getdoc(command) or "").partition("\n\n")
+        subparser = subparsers.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=details,
+            formatter_class=layout,
+            allow_abbrev=False,
+        )
+        command.configure(subparser)
+        subparser.set_defaults(execute=command.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows pipe lacks most of Unicode
+    try:
+        args = _build_parser(arguments[0] if arguments else None).parse_args(arguments)
+        status: int = args.execute(args)
+    except (RanrcError, OSError) as error:
+        err.print(f"ranrc: {error}")
+        return 2
+    except KeyboardInterrupt:
+        err.print("ranrc: interrupted")
+        return 130
+    return status
