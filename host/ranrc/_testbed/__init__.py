@@ -1,0 +1,1 @@
+"""Boards on serial ports: finding, flashing, provisioning and following them."""

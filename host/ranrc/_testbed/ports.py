@@ -1,0 +1,150 @@
+"""Finding the serial ports that may be boards, and using them without resetting the board."""
+
+import contextlib
+import errno
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import serial
+from serial.tools import list_ports
+
+from ranrc._errors import RanrcError
+
+BAUD = 115200
+LINES = ("default", "clear")
+
+_WRITE_TIMEOUT_S = 2.0
+_POLL_S = 0.1
+_ESPRESSIF = 0x303A
+_BOARD_IDENTITIES = {
+    (0x10C4, 0xEA60),  # CP210x
+    (0x10C4, 0xEA64),  # CP2102C
+    (0x1A86, 0x7523),  # CH340
+    (0x1A86, 0x55D3),  # CH343
+    (0x1A86, 0x55D4),  # CH9102
+    (0x0403, 0x6001),  # FT232R
+    (0x0403, 0x6015),  # FT231X
+    (_ESPRESSIF, 0x0002),  # the ROM loader of the S2
+    (_ESPRESSIF, 0x0009),  # the ROM loader of the S3, on USB-OTG
+    (_ESPRESSIF, 0x1001),  # USB-Serial-JTAG
+    (_ESPRESSIF, 0x4001),  # MicroPython on the S2 and S3
+}
+
+
+@dataclass(frozen=True)
+class Port:
+    device: str  # a name or a pyserial URL
+    vid: int | None = None
+    pid: int | None = None
+    location: str | None = None  # the hub position, which outlives a change of name
+
+    @property
+    def native_usb(self) -> bool:
+        """Whether the chip is itself the USB device, so that a reset can remove the port."""
+        return self.vid == _ESPRESSIF
+
+
+def candidate_ports(only: Sequence[str] = ()) -> list[Port]:
+    """Exactly the ports in `only`, or else every USB port that looks like a board."""
+    attached = _attached()
+    if not only:
+        return [port for port in attached if (port.vid, port.pid) in _BOARD_IDENTITIES]
+    by_target = {_target(port.device): port for port in attached}
+    named: dict[str, Port] = {}
+    for device in only:
+        usb = by_target.get(_target(device), Port(device))
+        named.setdefault(_target(device), Port(device, usb.vid, usb.pid, usb.location))
+    return list(named.values())
+
+
+def open_port(device: str, *, lines: str = "default", timeout: float = 0.1) -> serial.Serial:
+    """Open `device` for this process alone. The board may reboot all the same.
+
+    The usual reset circuit lets a board run while DTR and RTS are equal. Drivers set both on
+    opening, so "default" leaves them set. "clear" is for boards wired straight to the lines.
+    """
+    if lines not in LINES:
+        raise RanrcError(f"lines must be one of {', '.join(LINES)}, not {lines!r}")
+    try:
+        connection = serial.serial_for_url(
+            device, BAUD, timeout=timeout, exclusive=True, do_not_open=True
+        )
+        if not device.lower().startswith("rfc2217://"):  # which refuses a write timeout
+            connection.write_timeout = _WRITE_TIMEOUT_S
+        # MicroPython on native USB discards its output while DTR is clear.
+        if lines == "clear" and not candidate_ports([device])[0].native_usb:
+            connection.rts = connection.dtr = False
+        connection.open()
+    except (OSError, ValueError) as error:
+        raise RanrcError(f"{device}: {_why_not_open(device, error)}") from error
+    return connection
+
+
+def close_port(connection: serial.Serial) -> None:
+    """Close `connection`, even if its port is gone."""
+    # DTR clear with RTS still set is the reset state, and Windows would close in that order.
+    with contextlib.suppress(OSError, ValueError):  # a pty has no lines
+        connection.rts = False
+        connection.dtr = False
+    with contextlib.suppress(OSError):
+        connection.close()
+
+
+def find_again(port: Port, deadline_s: float) -> Port:
+    """Wait up to `deadline_s` seconds for whatever port is where `port` was."""
+    give_up = time.monotonic() + deadline_s
+    while (found := _now_at(port)) is None:
+        if time.monotonic() >= give_up:
+            raise RanrcError(
+                f"{port.device}: the port did not come back within {deadline_s:g} s; "
+                "press the board's reset button, and check its cable and the hub's power"
+            )
+        time.sleep(_POLL_S)
+    return found
+
+
+def _now_at(port: Port) -> Port | None:
+    if "://" in port.device:
+        return port
+    attached = _attached()
+    if port.location:
+        there = [other for other in attached if other.location == port.location]
+        # A bridge with several ports has them all at one position.
+        there.sort(key=lambda other: _target(other.device) != _target(port.device))
+        return there[0] if there else None
+    listed = any(other.device == port.device for other in attached)  # COM3 is not a path
+    return port if listed or os.path.exists(port.device) else None
+
+
+def _attached() -> list[Port]:
+    return [
+        # The interface number after the colon differs between the ROM and MicroPython.
+        Port(info.device, info.vid, info.pid, (info.location or "").partition(":")[0] or None)
+        for info in sorted(list_ports.comports())
+    ]
+
+
+def _target(device: str) -> str:
+    return os.path.realpath(device) if os.path.islink(device) else device
+
+
+def _why_not_open(device: str, error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    text = str(error)  # on Windows pyserial keeps only the text of the cause
+    if "://" in device:
+        return f"cannot connect ({text}); check the URL and that its server is running"
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return "the port is busy; close the terminal, IDE or other ranrc that has it open"
+    if code in (errno.EACCES, errno.EPERM):
+        return (
+            "permission denied; join the port's group (sudo usermod -aG dialout $USER) "
+            "and log in again"
+        )
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO) or "FileNotFound" in text:
+        return (
+            "no such port; check the name, the cable and the hub's power, and if it vanishes "
+            "just after plugging in, remove brltty"
+        )
+    return f"cannot be opened as a serial port ({text})"
