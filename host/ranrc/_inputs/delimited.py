@@ -1,0 +1,79 @@
+"""Splitting a text table into cells, with the separator that suits it best."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from ranrc._errors import RanrcError
+from ranrc._inputs.cells import Cell, Row, as_text, is_number, tidy
+
+WIDE_GAP, ANY_GAP = "  ", " "
+# In order of preference. Wide gaps let the names of padded columns hold spaces.
+_SEPARATORS = ("\t", ";", "|", ",", WIDE_GAP, ANY_GAP)
+_PADDED_CELL = {
+    WIDE_GAP: re.compile(r'"([^"]*)"|(\S+(?: [^\s"]+)*)'),
+    ANY_GAP: re.compile(r'"([^"]*)"|(\S+)'),
+}
+_SAMPLE_LINES = 100
+_SAMPLE_LINE_LENGTH = 5000
+
+
+def choose_separator(lines: list[str]) -> str:
+    """The separator that puts the most digits into numbers, in rows of equal length."""
+    filled = (line[:_SAMPLE_LINE_LENGTH] for line in lines if line.strip("\t;|, "))
+    sample = list(islice(filled, _SAMPLE_LINES))
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows: list[Row] = []
+        for line in sample:
+            # A broken line is reported later, when the separator is known.
+            with suppress(RanrcError):
+                rows += split_lines([line], separator)
+        width = usual_width(rows)
+        if width < 2:
+            return 0, 0
+        regular = [row.cells for row in rows if len(row.cells) == width]
+        numbers = (as_text(cell) for cells in regular for cell in cells if is_number(cell))
+        return sum(map(str.isdigit, "".join(numbers))), len(regular)
+
+    return max(_SEPARATORS, key=merit)
+
+
+def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """The rows that are not blank."""
+    split = _split_padded if separator in _PADDED_CELL else _split_csv
+    for line, texts in split(lines, separator):
+        cells: list[Cell] = [tidy(text) for text in texts]
+        if any(cells):
+            yield Row(line, cells)
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells, among rows with a number if there are any."""
+    rows = [row for row in rows if any(map(is_number, row.cells))] or rows
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _split_padded(lines: Iterable[str], gap: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(lines, 1):
+        yield number, [quoted or bare for quoted, bare in _PADDED_CELL[gap].findall(line)]
+
+
+def _split_csv(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    # Strict reading catches an unclosed quote, but would also refuse padding after a closed one.
+    padding = re.compile(rf'" +(?=[{separator}]|$)')
+    unpadded = (padding.sub('"', line) + "\n" for line in lines)
+    reader = csv.reader(unpadded, delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for texts in reader:
+            yield line, texts
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise RanrcError(
+            f'line {line} has a stray or unclosed quote ("), or an overlong cell ({error})'
+        ) from None

@@ -1,0 +1,78 @@
+"""The one place that reads and decodes a user's file."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ranrc._errors import RanrcError
+from ranrc._inputs.limits import MAX_FILE_BYTES
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_LINE_END = re.compile(r"\r{1,2}\n|\r")  # Windows doubles the \r of a CSV written as text.
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: Path, what: str) -> str:
+    """The file's text with "\\n" line ends. `what` names the kind of file in errors."""
+    return decode(read_bytes(path, what), f"the {what} {path}")[0]
+
+
+def read_bytes(path: Path, what: str) -> bytes:
+    if path.is_dir():
+        raise RanrcError(f"the {what} {path} is a folder; name a file")
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise RanrcError(f"the {what} {path} does not exist") from None
+    except OSError as error:
+        raise RanrcError(f"cannot read the {what} {path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise RanrcError(f"the {what} {path} is over the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, and whether its encoding had to be guessed (as Windows-1252)."""
+    encoding = _marked_encoding(data) or encoding or _evident_encoding(data)
+    try:
+        text = data.decode(encoding or "cp1252")
+    except LookupError:
+        raise RanrcError(
+            f"unknown encoding {encoding!r}; examples are utf-8, cp1250 and shift_jis"
+        ) from None
+    except UnicodeError:
+        raise RanrcError(
+            f"{source} is not {encoding or 'UTF-8 or Windows-1252'} text; save it as UTF-8 text"
+        ) from None
+    text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
+    if _BINARY.search(text):
+        raise RanrcError(f"{source} is a binary file; save it as UTF-8 text")
+    return _LINE_END.sub("\n", text), encoding is None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    head = data[:1024]
+    if b"\0" in head:
+        for name in _WIDE_ENCODINGS:
+            sample = head.decode(name, errors="replace")
+            if sum(map(str.isascii, sample)) > len(sample) / 2:
+                return name
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"

@@ -1,0 +1,88 @@
+"""Reading the cells of an .xlsx workbook."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+
+from ranrc._errors import RanrcError
+from ranrc._inputs.cells import Cell, Row, is_number, tidy
+from ranrc._inputs.limits import MAX_CELLS, MAX_LINES, MAX_UNPACKED_BYTES
+
+_ZIP_MARK = b"PK\x03\x04"
+_OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP_MARK, _OLD_OFFICE_MARK))
+
+
+def read_workbook(data: bytes) -> tuple[list[Row], str]:
+    """The rows of the first visible sheet that holds a table, and a note that names it."""
+    if data.startswith(_OLD_OFFICE_MARK):
+        raise RanrcError("this is an .xls or password-protected file; save it as .xlsx or CSV")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise RanrcError(
+                    f"the workbook unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; "
+                    "save the one sheet as CSV"
+                )
+        # openpyxl warns of styles and extensions, which do not touch the values.
+        with warnings.catch_warnings(action="ignore"):
+            return _first_table(data)
+    except RanrcError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
+        raise RanrcError(
+            "this is not a readable .xlsx workbook; save it as .xlsx or CSV"
+        ) from error
+
+
+def _first_table(data: bytes) -> tuple[list[Row], str]:
+    import openpyxl  # Slow to import, and most runs do without it.
+
+    with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
+        for sheet in book.worksheets:
+            if sheet.sheet_state != "visible":
+                continue
+            sheet.reset_dimensions()  # Some writers state a size that is too small.
+            rows = list(_rows(sheet.iter_rows(values_only=True)))
+            if sum(sum(map(is_number, row.cells)) >= 2 for row in rows[:100]) >= 2:
+                width = max(len(row.cells) for row in rows)
+                _check_size(len(rows), len(rows) * width)
+                for row in rows:
+                    row.cells.extend([""] * (width - len(row.cells)))
+                others = ", ".join(repr(name) for name in book.sheetnames if name != sheet.title)
+                return rows, f"Read sheet {sheet.title!r}{others and f', not {others}'}."
+    raise RanrcError(
+        "no visible sheet holds a table of numbers "
+        "(formulas have no values until a spreadsheet program saves the file)"
+    )
+
+
+def _rows(sheet: Iterable[tuple[object, ...]]) -> Iterator[Row]:
+    count = 0
+    for line, values in enumerate(sheet, 1):
+        count += len(values)
+        _check_size(line, count)
+        cells = [_cell(value) for value in values]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
+
+
+def _check_size(lines: int, cells: int) -> None:
+    if lines > MAX_LINES or cells > MAX_CELLS:
+        raise RanrcError(
+            f"the sheet is over the limit of {MAX_LINES:,} rows or {MAX_CELLS:,} cells; "
+            "copy the part you need to a new file"
+        )
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else tidy(str(value))
