@@ -12,7 +12,7 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-_MISSING = {"", "?", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MISSING = {"", "?", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:

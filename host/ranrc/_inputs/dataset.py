@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -59,9 +59,9 @@ def _first_rows(table: Table, count: int | None, drop_missing: bool) -> Table:
     if count is not None and not 1 <= count <= len(table.rows):
         raise RanrcError(f"--rows is {count}, but the table has data rows 1 to {len(table.rows)}")
     rows = table.rows[:count]
-    if not drop_missing:
+    if not drop_missing:  # Otherwise the number of used rows is not known yet.
         _check_row_limit(len(rows))
-    return Table(table.header, table.width, rows, table.separator)
+    return replace(table, rows=rows)
 
 
 def _check_row_limit(count: int) -> None:
@@ -79,7 +79,7 @@ def _convert(
     values, numbers, owners, dropped = [], [], [], []
     for number, row in enumerate(table.rows, 1):
         try:
-            _check_length(row, table)
+            _check_length(row, table, selection)
             record = [_value(row, index, selection, decimal) for index in used]
             if selection.owner is not None:
                 owners.append(_owner(row, selection.owner, selection))
@@ -114,12 +114,12 @@ def _convert(
     )
 
 
-def _check_length(row: Row, table: Table) -> None:
+def _check_length(row: Row, table: Table, selection: Selection) -> None:
     """In a row of the wrong length, no cell is sure to be under its own name."""
-    mismatch = f"line {row.line} has {len(row.cells)} cells where the table has {table.width}"
+    mismatch = f"line {row.line} has {len(row.cells)} cells for {table.width} columns"
     if any(cell != "" for cell in row.cells[table.width :]):
         raise RanrcError(f"{mismatch}; put quotes around a cell that holds the separator")
-    if len(row.cells) < table.width:
+    if len(row.cells) < selection.needed_cells:
         raise _IncompleteRowError(mismatch)
 
 

@@ -6,16 +6,17 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Cell, Row, as_text, is_number, tidy
 
-WIDE_GAP, ANY_GAP = "  ", " "
-# In order of preference. Wide gaps let the names of padded columns hold spaces.
-_SEPARATORS = ("\t", ";", "|", ",", WIDE_GAP, ANY_GAP)
+# Each in order of preference. Wide gaps let the names of padded columns hold spaces.
+_DELIMITERS = ("\t", ";", "|", ",")
+GAPS = _ANY_GAP, _WIDE_GAP = " ", "  "
 _PADDED_CELL = {
-    WIDE_GAP: re.compile(r'"([^"]*)"|(\S+(?: [^\s"]+)*)'),
-    ANY_GAP: re.compile(r'"([^"]*)"|(\S+)'),
+    _WIDE_GAP: re.compile(r'"([^"]*)"|(\S+(?: [^\s"]+)*)'),
+    _ANY_GAP: re.compile(r'"([^"]*)"|(\S+)'),
 }
 _SAMPLE_LINES = 100
 _SAMPLE_LINE_LENGTH = 5000
@@ -26,25 +27,39 @@ def choose_separator(lines: list[str]) -> str:
     filled = (line[:_SAMPLE_LINE_LENGTH] for line in lines if line.strip("\t;|, "))
     sample = list(islice(filled, _SAMPLE_LINES))
 
-    def merit(separator: str) -> tuple[int, int]:
-        rows: list[Row] = []
-        for line in sample:
-            # A broken line is reported later, when the separator is known.
-            with suppress(RanrcError):
-                rows += split_lines([line], separator)
-        width = usual_width(rows)
-        if width < 2:
-            return 0, 0
-        regular = [row.cells for row in rows if len(row.cells) == width]
-        numbers = (as_text(cell) for cells in regular for cell in cells if is_number(cell))
-        return sum(map(str.isdigit, "".join(numbers))), len(regular)
+    fits = {separator: _fit(sample, separator) for separator in (*_DELIMITERS, *GAPS)}
+    delimiter = max(_DELIMITERS, key=fits.__getitem__)
+    gap = max(GAPS, key=fits.__getitem__)
+    # Spaces would split "Shop 12" to gain digits, so they must not outbid a flawless delimiter.
+    # A comma is no such proof: it may be the decimal mark of padded columns.
+    flawless = fits[delimiter].flawless and delimiter != ","
+    return delimiter if flawless or fits[delimiter].digits >= fits[gap].digits else gap
 
-    return max(_SEPARATORS, key=merit)
+
+class _Fit(NamedTuple):
+    digits: int
+    regular_rows: int
+    flawless: bool  # All rows with a number have one length.
+
+
+def _fit(sample: list[str], separator: str) -> _Fit:
+    rows: list[Row] = []
+    for line in sample:
+        with suppress(RanrcError):  # A broken line is reported once the separator is known.
+            rows += split_lines([line], separator)
+    width = usual_width(rows)
+    if width < 2:
+        return _Fit(0, 0, False)
+    regular = [row.cells for row in rows if len(row.cells) == width]
+    numbers = (as_text(cell) for cells in regular for cell in cells if is_number(cell))
+    digits = sum(map(str.isdigit, "".join(numbers)))
+    ragged = any(len(row.cells) != width and any(map(is_number, row.cells)) for row in rows)
+    return _Fit(digits, len(regular), digits > 0 and not ragged)
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
     """The rows that are not blank."""
-    split = _split_padded if separator in _PADDED_CELL else _split_csv
+    split = _split_padded if separator in GAPS else _split_csv
     for line, texts in split(lines, separator):
         cells: list[Cell] = [tidy(text) for text in texts]
         if any(cells):

@@ -9,6 +9,7 @@ from ranrc._inputs.limits import MAX_LINES, MAX_NODE
 from ranrc._inputs.text import read_text
 
 _SEPARATOR = re.compile(r"--?>|=>|[→,;|\s]")
+_COMMENT = re.compile(r"#(?!N/A|(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?).*")  # Not an Excel error.
 _WHOLE_NUMBER = re.compile(r"[-+]?\d{1,9}(?:\.0+)?")
 _NETWORKX_ATTRIBUTES = "{}"
 _TARGET_WORDS = {"to", "target", "destination", "dst", "receiver"}
@@ -21,7 +22,7 @@ def read_edges(path: Path) -> list[tuple[int, int]]:
         raise RanrcError(f"the edge file {path} is over the limit of {MAX_LINES:,} lines")
     edges: set[tuple[int, int]] = set()
     for number, line in enumerate(text.split("\n"), 1):
-        content = tidy(line.partition("#")[0]).removesuffix(_NETWORKX_ATTRIBUTES)
+        content = tidy(_COMMENT.sub("", line)).removesuffix(_NETWORKX_ATTRIBUTES)
         fields = [field for part in _SEPARATOR.split(content) if (field := part.strip("\"'"))]
         try:
             if fields and (edges or not _is_heading(fields)):
@@ -37,8 +38,8 @@ def _is_heading(fields: list[str]) -> bool:
     """Whether this is a title or header, and not a first link with a slip in it."""
     if len(fields) == 2 and fields[0].casefold() in _TARGET_WORDS:
         raise RanrcError(f"the first column is {fields[0]!r}; put the sender first")
-    numbers = sum(field[0].isdigit() for field in fields)
-    return not fields[0][0].isdigit() and 2 * numbers < len(fields)
+    numbers = [bool(_WHOLE_NUMBER.match(field)) for field in fields]
+    return not numbers[0] and 2 * sum(numbers) < len(fields)
 
 
 def _edge(fields: list[str], content: str) -> tuple[int, int]:

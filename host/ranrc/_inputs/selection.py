@@ -19,6 +19,7 @@ class Selection:
     features: list[int]
     target: int
     owner: int | None
+    needed_cells: int  # A row may leave off the remarks and empty cells at its end, but no more.
 
 
 def select_columns(
@@ -39,6 +40,9 @@ def select_columns(
         for index in range(table.width)
         if header[index] or any(cell != "" for cell in _cells(table, index))
     ]
+    empty = [str(index + 1) for index in range(table.width) if index not in filled]
+    if empty and (target is None or features is None):
+        notes.append(f"Left out empty columns: {', '.join(empty)}.")
     free = [index for index in filled if index != owner]
     if not free:
         raise RanrcError("the table has no column besides that of --shard-by")
@@ -56,8 +60,6 @@ def select_columns(
         if table.header and chosen[:1] == [0] and not header[0] and counts_rows(table.rows, 0):
             notes.append("Left out column 1, which has no name and only counts the rows.")
             del chosen[0]
-        if empty := [str(index + 1) for index in range(filled[-1]) if index not in filled]:
-            notes.append(f"Left out empty columns: {', '.join(empty)}.")
     else:
         chosen = [_find(feature, header, names) for feature in features]
         for index in chosen:
@@ -79,7 +81,8 @@ def select_columns(
             f"{len(chosen)} features are over the limit of {MAX_FEATURES}; "
             "choose fewer with --features"
         )
-    return Selection(names, chosen, goal, owner)
+    last_numbers = next(index for index in reversed(filled) if _holds_numbers(table, index))
+    return Selection(names, chosen, goal, owner, 1 + max(last_numbers, owner or 0))
 
 
 def _fold(name: str) -> str:
@@ -122,5 +125,5 @@ def _refuse_text(table: Table, columns: list[int], names: list[str], remedy: str
     if texts := [index for index in columns if not _holds_numbers(table, index)]:
         label = next(filter(is_label, _cells(table, texts[0])), None)
         holds = "has no values" if label is None else f"holds text ({shorten(as_text(label))})"
-        others = f", and {len(texts) - 1} more columns hold no numbers" if texts[1:] else ""
+        others = f", one of {len(texts)} columns without plain numbers" if texts[1:] else ""
         raise RanrcError(f"{names[texts[0]]!r} {holds}{others}; {remedy}")

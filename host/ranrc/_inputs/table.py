@@ -1,12 +1,14 @@
 """From a file's bytes to named columns: finding the header and the data among the rows."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Row, as_text, is_label, is_number, quote_row
-from ranrc._inputs.delimited import ANY_GAP, choose_separator, split_lines, usual_width
+from ranrc._inputs.delimited import GAPS, choose_separator, split_lines, usual_width
 from ranrc._inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINES
 from ranrc._inputs.text import decode
 from ranrc._inputs.workbook import is_workbook, read_workbook
@@ -14,7 +16,9 @@ from ranrc._inputs.workbook import is_workbook, read_workbook
 _SAMPLE_ROWS = 200
 # The space tells a comment from "#N/A", "#12" and a column named "#".
 _COMMENT = re.compile(r"\s*(?:#+|%|//)(?: (?=\s*[^\s,;|])|$)")
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[%/°$€£²³].*|[kcmµ]?(?:[mgslAVWN]|Pa|Hz)|h|min|years?|USD|EUR")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|\S{0,4}[%/°$€£²³]\S{0,4}|[kcmµ]?(?:[mgslAVWN]|Pa|Hz)|-|h|min|years?|USD|EUR"
+)
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|totale|sum|summe|gesamt|mean|average):?", re.I)
 
 
@@ -33,7 +37,7 @@ def parse_table(data: bytes, encoding: str | None, notes: list[str]) -> Table:
         notes.append(note)
         return _lay_out(rows, [], None, notes)
 
-    text, guessed = decode(data, "the file", encoding)
+    text, guessed = decode(data, "the file", encoding, remedy=", or name its --encoding")
     if guessed:
         notes.append("Read as Windows-1252 text; if names look wrong, give --encoding.")
     if text.count("\n") > MAX_LINES:
@@ -84,28 +88,23 @@ def _lay_out(
             "separate columns by commas, semicolons, tabs or spaces"
         )
 
-    start = _first_data_row(sample, width, numeric)
+    header, start = _find_header(sample, width, numeric, separator)
     above, body = rows[:start], rows[start:]
-    header = _choose_header(above, width, numeric, separator)
+    if not body:
+        raise RanrcError("found no row of numbers below the header")
     if header is None:
         # NumPy and gnuplot write the header as the last comment above the data.
         last = [row for row in comments if row.line < body[0].line][-1:]
         if last and len(last[0].cells) == width and all(map(is_label, last[0].cells)):
             header = last[0]
 
-    notes += [
-        f"Skipped line {row.line} above the data: {quote_row(row)}."
-        for row in above
-        if row is not header
-    ]
+    if titles := [row for row in above if row is not header]:
+        notes.append(f"Skipped {name_lines(titles)} above the data: {quote_row(titles[0])}.")
     if skipped := [row for row in comments if row is not header]:
         notes.append(f"Skipped comments on {name_lines(skipped)}.")
-    end = len(body)
-    while end > 1 and _is_footer(body[end - 1], numeric):
-        end -= 1
-    if footer := body[end:]:
+    if footer := _footer(body):
         notes.append(f"Skipped {name_lines(footer)} below the data: {quote_row(footer[0])}.")
-    body = body[:end]
+        body = body[: -len(footer)]
 
     if header is None:
         notes.append(
@@ -115,7 +114,7 @@ def _lay_out(
         return Table(None, width, body, separator)
     if any(map(is_number, header.cells)):
         notes.append(f"Took line {header.line} ({quote_row(header)}) as the header.")
-    names = _names(header, width, body)
+    names = _names(header, width, body, notes)
     return Table(names, len(names), body, separator)
 
 
@@ -136,64 +135,75 @@ def _count(row: Row, numeric: list[int]) -> tuple[int, int]:
     return sum(map(is_label, cells)), sum(map(is_number, cells))
 
 
-def _first_data_row(rows: list[Row], width: int, numeric: list[int]) -> int:
-    """Lean towards data: a damaged first row must raise an error, not pass for a title."""
-    counts = [_count(row, numeric) for row in rows]
-    start = next(
-        (
-            index
-            for index, (labels, numbers) in enumerate(counts)
-            if numbers > labels and 2 * numbers > len(numeric) and len(rows[index].cells) >= width
-        ),
-        len(rows),
-    )
-    # A header, if there is one, is the fullest row of labels; gaps in the data may follow it.
-    fullest = max(range(start), key=lambda index: (counts[index][0], index), default=-1)
-    for index in range(fullest + 1 if start and counts[fullest][0] else 0, start):
-        labels, numbers = counts[index]
-        if numbers or not (labels or _is_title(rows[index])):
-            return index
-    if start == len(rows):
-        raise RanrcError("found no row of numbers below the header")
-    return start
+def _filled(row: Row) -> list[str]:
+    return [as_text(cell) for cell in row.cells if cell != ""]
 
 
-def _is_title(row: Row) -> bool:
-    filled = [as_text(cell) for cell in row.cells if cell != ""]
-    return len(filled) == 1 and is_label(filled[0]) and (len(row.cells) == 1 or " " in filled[0])
+def _find_header(
+    rows: list[Row], width: int, numeric: list[int], separator: str | None
+) -> tuple[Row | None, int]:
+    """The header, if any, and the index of the first data row.
 
+    A doubtful row counts as data, so that damage raises an error and does not pass for a title.
+    """
 
-def _choose_header(
-    above: list[Row], width: int, numeric: list[int], separator: str | None
-) -> Row | None:
+    def is_surely_data(row: Row) -> bool:
+        labels, numbers = _count(row, numeric)
+        return numbers > max(labels, len(numeric) / 2) and len(row.cells) >= width
+
     def could_be_header(row: Row) -> bool:
-        filled = sum(cell != "" for cell in row.cells)
-        if separator and separator.startswith(ANY_GAP):
-            return len(row.cells) == width or (len(row.cells) == width - 1 and filled > 1)
-        return filled > 1 and _count(row, numeric)[0] > 0
+        if separator in GAPS and len(row.cells) not in (width, width - 1):
+            return False
+        labels, numbers = _count(row, numeric)
+        if numbers and len(row.cells) < width:  # A title such as "Sales, 2024".
+            return False
+        return len(_filled(row)) > 1 and labels >= max(1, numbers)
 
     def merit(row: Row) -> tuple[bool, bool, int, int]:
-        filled = [as_text(cell) for cell in row.cells if cell != ""]
-        units = 2 * sum(bool(_UNIT.fullmatch(text)) for text in filled) > len(filled)
-        return 2 * len(filled) > width, not units, min(len(filled), width - 1), row.line
+        names = set(_filled(row))
+        return 2 * len(names) > width, not _is_units(row), len(names), row.line
 
-    return max(filter(could_be_header, above), key=merit, default=None)
-
-
-def _is_footer(row: Row, numeric: list[int]) -> bool:
-    first = as_text(next(cell for cell in row.cells if cell != ""))
-    if _SUMMARY.fullmatch(first):
-        return True
-    return _is_title(row) and _count(row, numeric)[1] == 0
+    top = list(takewhile(lambda row: not is_surely_data(row), rows))
+    header = max(filter(could_be_header, top), key=merit, default=None)
+    if header is None:
+        return None, len(list(takewhile(lambda row: _is_title(row, width), top)))
+    below = top.index(header) + 1
+    return header, below + (below < len(top) and _is_units(top[below]))
 
 
-def _names(header: Row, width: int, body: list[Row]) -> list[str]:
+def _is_title(row: Row, width: int) -> bool:
+    texts = _filled(row)
+    labels = sum(map(is_label, texts))
+    return labels == len(texts) == 1 or (len(row.cells) != width and 2 * labels >= len(texts))
+
+
+def _is_units(row: Row) -> bool:
+    texts = _filled(row)
+    units = sum(bool(_UNIT.fullmatch(text)) for text in texts)
+    return 2 * units > len(texts) and any(map(is_label, texts)) and not any(map(is_number, texts))
+
+
+def _footer(body: list[Row]) -> list[Row]:
+    """The remarks and totals at the end. A first cell that other rows share is a category."""
+    first_cells = Counter(_filled(row)[0] for row in body)
+
+    def is_footer(row: Row) -> bool:
+        first, *rest = _filled(row)
+        return first_cells[first] == 1 and bool(
+            _SUMMARY.fullmatch(first) or (is_label(first) and not rest)
+        )
+
+    return list(takewhile(is_footer, reversed(body[1:])))[::-1]
+
+
+def _names(header: Row, width: int, body: list[Row], notes: list[str]) -> list[str]:
     names = [as_text(cell) for cell in header.cells]
     sample = body[:_SAMPLE_ROWS]
     filled_width = 1 + max(i for row in sample for i, cell in enumerate(row.cells) if cell != "")
     if len(names) >= min(width, filled_width):
         return names
-    if len(names) == width - 1 and counts_rows(body, 0):  # As R writes row names.
+    if len(names) == width - 1 and counts_rows(body, 0):
+        notes.append(f"Line {header.line} has one name too few: took column 1 for row numbers.")
         return ["", *names]
     raise RanrcError(
         f"line {header.line} has {len(names)} names but the rows have {width} cells; "

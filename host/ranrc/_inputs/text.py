@@ -41,7 +41,9 @@ def read_bytes(path: Path, what: str) -> bytes:
     return data
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, bool]:
+def decode(
+    data: bytes, source: str, encoding: str | None = None, remedy: str = ""
+) -> tuple[str, bool]:
     """The text, and whether its encoding had to be guessed (as Windows-1252)."""
     encoding = _marked_encoding(data) or encoding or _evident_encoding(data)
     try:
@@ -50,10 +52,12 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
         raise RanrcError(
             f"unknown encoding {encoding!r}; examples are utf-8, cp1250 and shift_jis"
         ) from None
-    except UnicodeError:
-        raise RanrcError(
-            f"{source} is not {encoding or 'UTF-8 or Windows-1252'} text; save it as UTF-8 text"
-        ) from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        problem = f"is not {encoding or 'UTF-8 or Windows-1252'} text on line {line}"
+        if b"\0" in data and encoding not in ("utf-16", "utf-32"):
+            problem, remedy = "is a binary file", ""
+        raise RanrcError(f"{source} {problem}; save it as UTF-8 text{remedy}") from None
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
     if _BINARY.search(text):
         raise RanrcError(f"{source} is a binary file; save it as UTF-8 text")
@@ -71,8 +75,8 @@ def _evident_encoding(data: bytes) -> str | None:
             sample = head.decode(name, errors="replace")
             if sum(map(str.isascii, sample)) > len(sample) / 2:
                 return name
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # UTF-8 with a few bad bytes is damaged UTF-8: a code page would garble all its good letters.
+    text = data.decode(errors="ignore")
+    bad_bytes = len(data) - len(text.encode())
+    good_letters = len(text) - len(text.encode("ascii", errors="ignore"))
+    return "utf-8" if good_letters >= bad_bytes else None

@@ -1,0 +1,50 @@
+import pytest
+
+from ranrc._errors import RanrcError
+from ranrc._inputs.edges import read_edges
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        path = tmp_path / "graph.txt"
+        path.write_bytes(text.encode("utf-16"))
+        return read_edges(path)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "255 1\n1 2\n2 255\n1 2",
+        "from,to\r\n1,2\r\n\r\n,\r\n2,255\r\n255,1\r\n",
+        'Ring of 3 boards;\n"From";"To"\n"1";"2"\n2;255\n255;1;\n',
+        "# lab\n1 -> 2  # door\n2→255\n#7 8\n255\t1\n",
+        "1 2 {}\n2.0 255.0 {}\n255 1 {}\n",
+    ],
+)
+def test_forms_of_one_graph(read, text):
+    assert read(text) == [(1, 2), (2, 255), (255, 1)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2\n\n2 2", "line 3: node 2 links to itself"),
+        ("0 1", "line 1: there is no node 0"),
+        ("-1 -2\n1 2", "line 1: there is no node -1"),
+        ("1 256", "no node 256"),
+        ("l 2\n2 1", "line 1: 'l' is not a node number"),
+        ("1 2\na b", "line 2: 'a' is not"),
+        ("1 2.5", "'2.5' is not"),
+        ("from,to\n#REF!,2\n2,1", "line 2: '#REF!' is not"),
+        ("1 2 0.3", "line 1: expected one"),
+        ("1 <-> 2", "each direction"),
+        ("to,from\n1,2", "put the sender first"),
+        ("from to\n", "has no links"),
+    ],
+)
+def test_bad_lines_are_named(read, text, message):
+    with pytest.raises(RanrcError, match=message):
+        read(text)
