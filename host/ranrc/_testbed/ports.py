@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,11 @@ import serial
 from serial.tools import list_ports
 
 from ranrc._errors import RanrcError
+
+if sys.platform == "win32":
+    _TerminalError = OSError
+else:  # pyserial lets this through if the port vanishes while it is being opened
+    from termios import error as _TerminalError
 
 BAUD = 115200
 LINES = ("default", "clear")
@@ -77,7 +83,7 @@ def open_port(device: str, *, lines: str = "default", timeout: float = 0.1) -> s
         if lines == "clear" and not candidate_ports([device])[0].native_usb:
             connection.rts = connection.dtr = False
         connection.open()
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, _TerminalError) as error:
         raise RanrcError(f"{device}: {_why_not_open(device, error)}") from error
     return connection
 
@@ -106,8 +112,6 @@ def find_again(port: Port, deadline_s: float) -> Port:
 
 
 def _now_at(port: Port) -> Port | None:
-    if "://" in port.device:
-        return port
     attached = _attached()
     if port.location:
         there = [other for other in attached if other.location == port.location]
@@ -115,7 +119,7 @@ def _now_at(port: Port) -> Port | None:
         there.sort(key=lambda other: _target(other.device) != _target(port.device))
         return there[0] if there else None
     listed = any(other.device == port.device for other in attached)  # COM3 is not a path
-    return port if listed or os.path.exists(port.device) else None
+    return port if listed or "://" in port.device or os.path.exists(port.device) else None
 
 
 def _attached() -> list[Port]:
@@ -131,7 +135,7 @@ def _target(device: str) -> str:
 
 
 def _why_not_open(device: str, error: Exception) -> str:
-    code = getattr(error, "errno", None)
+    code = error.args[0] if error.args else None
     text = str(error)  # on Windows pyserial keeps only the text of the cause
     if "://" in device:
         return f"cannot connect ({text}); check the URL and that its server is running"

@@ -1,0 +1,143 @@
+"""Erase the attached boards and put MicroPython on them.
+
+Each board gets the official image for its chip, which is downloaded once and cached.
+Finding out the chip stops a board's program; one that is then left unflashed is restarted.
+
+environment:
+  RANRC_CACHE_DIR   where downloads are kept (default: your user cache folder)
+  RANRC_IMAGE_URL   a mirror of the folder of official images
+
+examples:
+  ranrc flash                                   every attached board, after asking
+  ranrc flash --port COM5 --yes                 one board, without asking
+  ranrc flash --image c3.bin --image s3.bin     offline, for two kinds of chip
+"""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+from ranrc._cli.console import err, out
+from ranrc._cli.port_options import add_port_options
+from ranrc._errors import RanrcError
+from ranrc._testbed.chips import Chip
+from ranrc._testbed.flashing import Flasher, Target
+from ranrc._testbed.images import Image, check_pinned, official_image, read_images
+from ranrc._testbed.ports import Port, candidate_ports
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--yes", action="store_true", help="erase without asking")
+    parser.add_argument(
+        "--image",
+        dest="images",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="use this .bin file and download nothing; repeat for mixed chips",
+    )
+    parser.add_argument(
+        "--sha256",
+        dest="pins",
+        action="append",
+        default=[],
+        type=_sha256,
+        metavar="HEX",
+        help="accept only an image with this hash; repeat for mixed chips",
+    )
+    add_port_options(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    given = read_images(args.images)
+    if not (args.yes or (sys.stdin and sys.stdin.isatty())):
+        raise RanrcError("flashing erases the boards and there is no terminal to ask; add --yes")
+    ports = candidate_ports(args.ports)
+    if not ports:
+        raise RanrcError(
+            "no board found; check that the cables carry data, run 'ranrc doctor', "
+            "or name the port with --port"
+        )
+    with Flasher(args.lines) as flasher:
+        targets, unidentified = _identify(flasher, ports)
+        images = _choose_images(targets, given, args.pins)
+        chosen = [target for target in targets if target.chip in images]
+        if chosen and not _confirmed(chosen, images, args.yes):
+            chosen = []
+        spared = [target.port for target in targets if target not in chosen]
+        list(flasher.each(flasher.restart, spared))
+        flashed = _flash(flasher, chosen, images)
+    boards = len(targets) + unidentified
+    out.print(f"Flashed {flashed} of {boards}.")
+    return 0 if flashed == boards else 1
+
+
+def _sha256(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-fA-F]{64}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 64 hexadecimal digits")
+    return text.lower()
+
+
+def _identify(flasher: Flasher, ports: list[Port]) -> tuple[list[Target], int]:
+    """The boards that answered, and the number of ports that did not."""
+    err.print(f"Looking for a chip on {', '.join(port.device for port in ports)}")
+    by_mac: dict[str, Target] = {}
+    unidentified = 0
+    for _, outcome in flasher.each(flasher.identify, ports):
+        try:
+            target = outcome.result()
+        except RanrcError as error:
+            err.print(f"ranrc: {error}")
+            unidentified += 1
+            continue
+        first = by_mac.setdefault(target.mac, target)
+        if first is not target:
+            err.print(f"{target.port.device} is a second port of {first}")
+    return sorted(by_mac.values(), key=str), unidentified
+
+
+def _choose_images(
+    targets: list[Target], given: dict[Chip, Image], pins: list[str]
+) -> dict[Chip, Image]:
+    """An image for each chip that can have one. The other boards are reported."""
+    images = {}
+    for chip in dict.fromkeys(target.chip for target in targets):
+        try:
+            if given and chip not in given:
+                offered = " and the ".join(other.name for other in given)
+                raise RanrcError(f"--image is for the {offered}; add --image {chip.image_name}")
+            if not given:
+                err.print(f"Getting {chip.image_name}")
+            image = given.get(chip) or official_image(chip)
+            check_pinned(image, pins)
+            images[chip] = image
+        except (RanrcError, OSError) as error:
+            for target in targets:
+                if target.chip == chip:
+                    err.print(f"ranrc: {target}: {error}")
+    return images
+
+
+def _confirmed(targets: list[Target], images: dict[Chip, Image], yes: bool) -> bool:
+    err.print("This erases everything on:")
+    for target in targets:
+        err.print(f"  {target}, to write {images[target.chip].path.name}")
+    try:
+        return yes or err.input("Go ahead? [y/N] ").strip().lower() in ("y", "yes")
+    except (EOFError, KeyboardInterrupt):  # a no, so that the boards are restarted
+        return False
+
+
+def _flash(flasher: Flasher, targets: list[Target], images: dict[Chip, Image]) -> int:
+    if targets:
+        err.print("Erasing and writing; leave the boards plugged in")
+    flashed = 0
+    for target, outcome in flasher.each(lambda t: flasher.flash(t, images[t.chip]), targets):
+        try:
+            out.print(f"{target.chip.name} {target.mac}: ready on {outcome.result().device}")
+            flashed += 1
+        except RanrcError as error:
+            err.print(f"ranrc: {error}")
+    return flashed
