@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib import metadata
@@ -63,7 +64,7 @@ def _check_grabbers(running: set[str], ports: Sequence[Port]) -> Iterator[Findin
 
 
 def _open_to_modem_manager(port: Port) -> bool:
-    if not UDEV_DIR.is_dir():
+    if sys.platform != "linux":
         return False
     try:
         number = os.stat(port.device).st_rdev

@@ -57,6 +57,7 @@ def test_brltty_is_named(processes):
     assert "remove brltty" in problems("loop://")[0]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads udev records")
 def test_modem_manager_matters_until_a_rule_excludes_the_port(processes, tmp_path):
     with pty() as (device, _):
         number = os.stat(device).st_rdev
