@@ -44,7 +44,7 @@ def _survey(rows: list[Row], columns: Collection[int]) -> tuple[dict[str, str], 
     proof: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for line, text in _texts(rows, columns):
-        if "," not in text and ("." not in text or ("." in proof and "." in doubtful)):
+        if "," not in text and ("." not in text or "." in proof):
             continue
         marks = [mark for mark in ".," if as_number(text, mark) is not None]
         if len(marks) == 1 and marks[0] not in proof:

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from ranrc._errors import RanrcError
-from ranrc._inputs.cells import shorten, tidy
+from ranrc._inputs.cells import as_number, shorten, tidy
 from ranrc._inputs.limits import MAX_LINES, MAX_NODE
 from ranrc._inputs.text import read_text
 
 _SEPARATOR = re.compile(r"--?>|=>|[→,;|\s]")
 _COMMENT = re.compile(r"#(?!N/A|(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?).*")  # Not an Excel error.
-_WHOLE_NUMBER = re.compile(r"[-+]?\d{1,9}(?:\.0+)?")
+_NUMBER_START = re.compile(r"[-+]?\d")
 _NETWORKX_ATTRIBUTES = "{}"
 _TARGET_WORDS = {"to", "target", "destination", "dst", "receiver"}
 
@@ -38,7 +38,7 @@ def _is_heading(fields: list[str]) -> bool:
     """Whether this is a title or header, and not a first link with a slip in it."""
     if len(fields) == 2 and fields[0].casefold() in _TARGET_WORDS:
         raise RanrcError(f"the first column is {fields[0]!r}; put the sender first")
-    numbers = [bool(_WHOLE_NUMBER.match(field)) for field in fields]
+    numbers = [bool(_NUMBER_START.match(field)) for field in fields]
     return not numbers[0] and 2 * sum(numbers) < len(fields)
 
 
@@ -54,9 +54,10 @@ def _edge(fields: list[str], content: str) -> tuple[int, int]:
 
 
 def _node(field: str) -> int:
-    if not _WHOLE_NUMBER.fullmatch(field):
+    value = as_number(field, ".")  # NumPy saves node 1 as 1.0e+00.
+    if value is None or not value.is_integer():
         raise RanrcError(f"{shorten(field)} is not a node number")
-    node = int(float(field))
+    node = int(value)
     if not 1 <= node <= MAX_NODE:
         raise RanrcError(f"there is no node {node}; nodes count from 1 to at most {MAX_NODE}")
     return node

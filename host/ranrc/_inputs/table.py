@@ -159,9 +159,10 @@ def _find_header(
             return False
         return len(_filled(row)) > 1 and labels >= max(1, numbers)
 
-    def merit(row: Row) -> tuple[bool, bool, int, int]:
+    def merit(row: Row) -> tuple[bool, bool, bool, int, int]:
         names = set(_filled(row))
-        return 2 * len(names) > width, not _is_units(row), len(names), row.line
+        all_words = not any(map(is_number, names))
+        return 2 * len(names) > width, not _is_units(row), all_words, len(names), row.line
 
     top = list(takewhile(lambda row: not is_surely_data(row), rows))
     header = max(filter(could_be_header, top), key=merit, default=None)

@@ -109,6 +109,7 @@ def test_look_alikes_are_told_apart(load, content, options, expected):
         ("x,y\n", {}, "no rows of numbers"),
         ("Title\n\nx,z,y\n1,,\n" + BODY, {}, "line 4, column 2 (z): the value is missing"),
         ("x,z,y\ntbd,tbd,tbd\n" + BODY, {}, "line 2, column 1 (x): 'tbd' is not a number"),
+        ("x,y\n1,#REF!\n3,4\n5,6\n", {}, "line 2, column 2 (y): '#REF!' is not a number"),
         ("1,oops,3\n" + BODY, {}, "line 1, column 2: 'oops' is not a number"),
         (CLEAN + "#N/A,1,2\n", {}, "line 5, column 1 (x): the value is missing"),
         (CLEAN + "1,2,1e999\n", {}, "'1e999' is not a finite number"),

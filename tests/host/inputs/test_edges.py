@@ -21,7 +21,7 @@ def read(tmp_path):
         "from,to\r\n1,2\r\n\r\n,\r\n2,255\r\n255,1\r\n",
         'Ring of 3 boards;\n"From";"To"\n"1";"2"\n2;255\n255;1;\n',
         "# lab\n1 -> 2  # door\n2→255\n#7 8\n255\t1\n",
-        "1 2 {}\n2.0 255.0 {}\n255 1 {}\n",
+        "1 2 {}\n2.0 2.55e+02 {}\n255 1 {}\n",
     ],
 )
 def test_forms_of_one_graph(read, text):
