@@ -1,5 +1,6 @@
 """A testbed for robust asynchronous Newton-Raphson Consensus on ESP32 radios."""
 
+from ranrc._api import emulate
 from ranrc._errors import RanrcError
 
-__all__ = ["RanrcError"]
+__all__ = ["RanrcError", "emulate"]

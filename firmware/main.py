@@ -1,0 +1,3 @@
+from nrc import loop
+
+loop.main()

@@ -1,0 +1,96 @@
+"""The serial line: what the node reports, and the one command that it takes."""
+
+import gc
+import json
+import select
+import struct
+import sys
+from binascii import b2a_base64, hexlify
+
+import esp32
+from micropython import const
+
+from nrc import records
+from nrc.frames import PART_AT, SENDER_AT
+from nrc.kernels import NATIVE
+from nrc.node import Node
+from nrc.records import RECEPTION, RECEPTION_BYTES
+
+_LONGEST_COMMAND = const(250)
+
+
+def report(kind: str, fields: dict) -> None:
+    print(records.line(kind, json.dumps(fields)))
+
+
+def identity(node: Node, mac: bytes, experiment: str) -> dict:
+    return {
+        "node": node.identity,
+        "boot": node.boot,
+        "experiment": experiment,
+        "mac": hexlify(mac, ":").decode(),
+        "machine": sys.implementation._machine,
+        "version": "%d.%d.%d" % sys.implementation.version[:3],
+        "mpy": sys.implementation._mpy,
+        "native": NATIVE,
+        "float_bits": 32 if float(1 << 24) + 1 == 1 << 24 else 64,
+    }
+
+
+def heap() -> dict:
+    return {
+        "heap_free": gc.mem_free(),
+        "wifi_heap_free": sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA)),
+    }
+
+
+class WakeLog:
+    """Prints x with the frames received since the last wake, which is all a replay needs."""
+
+    def __init__(self, node: Node, capacity: int) -> None:
+        self._node = node
+        self._receptions = bytearray(RECEPTION_BYTES * capacity)
+        self._used = 0
+
+    def is_full(self) -> bool:
+        return self._used == len(self._receptions)
+
+    def note(self, frame: bytearray) -> None:
+        sender = frame[SENDER_AT]
+        inbox = self._node.inboxes[sender]
+        boot, sequence = inbox.boot & 0xFF, inbox.sequence & 0xFFFF
+        struct.pack_into(
+            RECEPTION, self._receptions, self._used, sender, frame[PART_AT], boot, sequence
+        )
+        self._used += RECEPTION_BYTES
+
+    def print(self) -> None:
+        node = self._node
+        x = b2a_base64(node.method.x, newline=False).decode()
+        heard = b2a_base64(memoryview(self._receptions)[: self._used], newline=False).decode()
+        self._used = 0
+        fields = (node.identity, node.boot, node.sequence, node.epoch, x, heard)
+        print(records.line(records.WAKE, "%d %d %d %d %s %s" % fields))
+
+
+class Commands:
+    """Always empties stdin: on native USB, a full input buffer also blocks Ctrl-C."""
+
+    def __init__(self) -> None:
+        self._poller = select.poll()
+        self._poller.register(sys.stdin, select.POLLIN)
+        self._line = b""
+
+    def read_cut(self) -> list[int] | None:
+        """The senders named by a CUT record, if one has arrived. Other input is ignored."""
+        for _ in range(_LONGEST_COMMAND):
+            if not self._poller.poll(0):
+                break
+            byte = sys.stdin.buffer.read(1)
+            if byte != b"\n":
+                self._line = self._line[-_LONGEST_COMMAND:] + byte
+                continue
+            record, self._line = records.parse(self._line), b""
+            if record and record[0] == records.CUT:
+                return [int(word) for word in record[1].split() if word.isdigit()]
+        return None

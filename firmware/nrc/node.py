@@ -1,0 +1,145 @@
+"""A node as a pure state machine: `wake` gives frames, `receive` takes them.
+
+Mass is conserved within an *epoch*. Whatever breaks that (a neighbour's reboot, a gap too long
+for the counters, a change of links) starts the next epoch, and whoever hears a newer epoch joins
+it by rebuilding its masses from its own cost at its present x. Time is counted in wakes, so the
+order of calls alone decides the outcome, and a log of that order replays exactly.
+"""
+
+import struct
+
+from nrc import frames
+from nrc.fixed import MAX_GAP
+from nrc.frames import HEADER, HEADER_BYTES, PART_BYTES, REPORT_PART, TAG_BYTES
+from nrc.membership import REPORT_BYTES, Membership
+from nrc.methods import Method
+
+
+class _Inbox:
+    """What a node remembers of one in-neighbour."""
+
+    def __init__(self, payload_bytes: int) -> None:
+        self.boot = 0
+        self.sequence = 0
+        self.parts = 0  # one bit for each part of that broadcast heard so far
+        self.payload = bytearray(payload_bytes)
+        self.previous = bytearray(payload_bytes)  # the paper's r_y, r_z
+        self.absorbed = 0  # the sequence number behind `previous`; 0 if none in this epoch
+        self.silent_wakes = 0
+
+
+class Node:
+    def __init__(
+        self, identity: int, boot: int, links: bytes, method: Method, seal: frames.Seal
+    ) -> None:
+        self.identity = identity
+        self.boot = boot
+        self.method = method
+        self.membership = Membership(identity, boot, links)
+        self.inboxes = {i: _Inbox(len(method.payload)) for i in self.membership.sources}
+        self.sequence = 0
+        self.epoch = 0
+        self.cause = "start"
+        self.refused = {"foreign": 0, "corrupt": 0, "replayed": 0}
+        self._age = 0  # broadcasts in this epoch
+        self._seal = seal
+        self._parts = [frames.blank(n) for n in frames.part_lengths(len(method.payload))]
+        self._all_parts = (1 << len(self._parts)) - 1
+
+    def wake(self) -> list[bytearray]:
+        """Take one step. The frames returned are reused by the next call."""
+        self.sequence += 1
+        for sender, inbox in self.inboxes.items():
+            inbox.silent_wakes += 1
+            if inbox.silent_wakes > MAX_GAP:
+                self.membership.observe(sender, False)
+        self._follow_membership()
+        self._age = min(self._age + 1, 255)
+        self.method.wake(len(self.membership.listeners))
+
+        payload = memoryview(self.method.payload)
+        for part, frame in enumerate(self._parts):
+            self._fill(frame, part, payload[part * PART_BYTES : (part + 1) * PART_BYTES])
+        reports = self.membership.gossip(self.sequence)
+        if not reports:
+            return self._parts
+        frame = frames.blank(len(reports))
+        self._fill(frame, REPORT_PART, reports)
+        return [frame] + self._parts
+
+    def receive(self, frame: bytes | bytearray) -> bool:
+        """False if the frame was ignored, in which case nothing but `refused` has changed."""
+        if not self._is_ours(frame):
+            return self._refuse("foreign")
+        inbox = self.inboxes.get(frame[frames.SENDER_AT])
+        if inbox is None:
+            return False  # overheard: its sender does not count this node as a listener
+        if not self._seal.is_authentic(frame):
+            return self._refuse("corrupt")
+        _, _, sender, part, age, boot, sequence, epoch = struct.unpack_from(HEADER, frame)
+        if boot < inbox.boot or (boot == inbox.boot and sequence < inbox.sequence):
+            return self._refuse("replayed")
+        if boot != inbox.boot or sequence != inbox.sequence:
+            if inbox.boot and boot != inbox.boot and sender in self.membership.sources:
+                self._restart(max(self.epoch, epoch) + 1, "reboot")
+            inbox.boot, inbox.sequence, inbox.parts = boot, sequence, 0
+        if inbox.parts & 1 << part:
+            return self._refuse("replayed")
+        inbox.parts |= 1 << part
+
+        body = memoryview(frame)[HEADER_BYTES:-TAG_BYTES]
+        if part == REPORT_PART:
+            self.membership.learn(body)
+            self._follow_membership()
+        else:
+            inbox.payload[part * PART_BYTES : part * PART_BYTES + len(body)] = body
+            # Half a broadcast would set z at odds with y, so only a whole one counts.
+            if inbox.parts & self._all_parts == self._all_parts:
+                self._hear(sender, inbox, epoch, age)
+        return True
+
+    def _hear(self, sender: int, inbox: _Inbox, epoch: int, age: int) -> None:
+        inbox.silent_wakes = 0
+        self.membership.observe(sender, True)
+        self._follow_membership()
+        if epoch < self.epoch or sender not in self.membership.sources:
+            return
+        if epoch > self.epoch:
+            self._restart(epoch, "joined")
+        if (inbox.sequence - inbox.absorbed if inbox.absorbed else age) > MAX_GAP:
+            self._restart(epoch + 1, "gap")
+            return
+        inbox.absorbed = inbox.sequence
+        self.method.receive(inbox.payload, inbox.previous)
+
+    def _follow_membership(self) -> None:
+        if self.membership.refresh():
+            self._restart(self.epoch + 1, "links")
+
+    def _restart(self, epoch: int, cause: str) -> None:
+        self.epoch, self.cause, self._age = epoch, cause, 0
+        self.method.restart()
+        for inbox in self.inboxes.values():
+            inbox.absorbed = 0
+            inbox.previous[:] = bytes(len(inbox.previous))
+
+    def _fill(self, frame: bytearray, part: int, body: bytes | memoryview) -> None:
+        origin = (frames.VERSION, self._seal.mark, self.identity, part)
+        struct.pack_into(
+            HEADER, frame, 0, *origin, self._age, self.boot, self.sequence, self.epoch
+        )
+        frame[HEADER_BYTES:-TAG_BYTES] = body
+        self._seal.sign(frame)
+
+    def _is_ours(self, frame: bytes | bytearray) -> bool:
+        body_bytes = len(frame) - HEADER_BYTES - TAG_BYTES
+        if body_bytes <= 0 or frame[0] != frames.VERSION or frame[1] != self._seal.mark:
+            return False
+        part = frame[frames.PART_AT]
+        if part == REPORT_PART:
+            return body_bytes % REPORT_BYTES == 0
+        return part < len(self._parts) and len(frame) == len(self._parts[part])
+
+    def _refuse(self, reason: str) -> bool:
+        self.refused[reason] += 1
+        return False

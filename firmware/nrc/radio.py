@@ -1,0 +1,85 @@
+"""ESP-NOW broadcast that gets back on the air by itself."""
+
+import espnow
+import network
+from micropython import const
+
+_EVERYONE = b"\xff\xff\xff\xff\xff\xff"
+_ERRORS_BEFORE_RESTART = const(3)
+_QUIET_WAKES_BEFORE_RESTART = const(32)  # half the silence after which links are given up
+
+
+class Radio:
+    def __init__(self, channel: int, txpower: float | None, buffer_bytes: int) -> None:
+        self.send_errors = 0
+        self.restarts = 0
+        self._channel = channel
+        self._txpower = txpower
+        self._errors_in_a_row = 0
+        self._quiet_wakes = 0
+        # Room for the longest frame that anyone may send: a shorter buffer wipes the ring.
+        self._slots: list = [None, bytearray(espnow.MAX_DATA_LEN), 0, 0]
+        self._station = network.WLAN(network.STA_IF)
+        self._link = espnow.ESPNow()
+        self._link.config(rxbuf=buffer_bytes)
+        self._start()
+
+    def mac(self) -> bytes:
+        return self._station.config("mac")
+
+    def dropped(self) -> int:
+        """Frames that found the receive buffer full."""
+        return self._link.stats()[4]
+
+    def origin(self) -> tuple[bytes, int]:
+        """The MAC and RSSI of the last frame received."""
+        return self._slots[0], self._slots[2]
+
+    def receive(self, timeout_ms: int) -> bytearray | None:
+        """The next frame, in a buffer that the next call reuses."""
+        try:
+            if not self._link.recvinto(self._slots, timeout_ms):
+                return None
+        except (OSError, ValueError):  # ValueError: the ring is out of step
+            self._restart()
+            return None
+        self._quiet_wakes = 0
+        return self._slots[1]
+
+    def send(self, frame: bytes | bytearray) -> None:
+        try:
+            self._link.send(_EVERYONE, frame, False)  # a broadcast has no answer to wait for
+            self._errors_in_a_row = 0
+        except OSError:
+            self.send_errors += 1
+            self._errors_in_a_row += 1
+            if self._errors_in_a_row >= _ERRORS_BEFORE_RESTART:
+                self._restart()
+
+    def watch(self) -> None:
+        """Call once a wake. Reception can stop with no error, so long silence counts as one."""
+        self._quiet_wakes += 1
+        if self._quiet_wakes >= _QUIET_WAKES_BEFORE_RESTART:
+            self._restart()
+
+    def _start(self) -> None:
+        station = self._station
+        self._link.active(False)  # the buffer size applies only when ESP-NOW starts
+        station.active(True)
+        station.disconnect()  # an access point would choose the channel
+        station.config(channel=self._channel)
+        station.config(pm=station.PM_NONE)
+        if self._txpower is not None:
+            station.config(txpower=self._txpower)
+        if station.config("channel") != self._channel:
+            raise OSError("the radio refuses channel %d" % self._channel)
+        self._link.active(True)
+        self._link.add_peer(_EVERYONE)
+
+    def _restart(self) -> None:
+        # If this fails too, the error reaches the main loop, which reports it and reboots.
+        self.restarts += 1
+        self._errors_in_a_row = self._quiet_wakes = 0
+        self._link.active(False)
+        self._station.active(False)
+        self._start()

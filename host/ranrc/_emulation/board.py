@@ -1,0 +1,119 @@
+"""One emulated board: power, flash, a millisecond counter, a UART and a radio."""
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+from greenlet import getcurrent, greenlet
+
+from ranrc._emulation.air import Air
+from ranrc._emulation.clock import Clock
+from ranrc._emulation.radio import EspNow, Station
+from ranrc._emulation.runtime import board_arithmetic
+
+TICKS_PERIOD = 1 << 30
+_BOOT_US = 300_000
+_UART_US_PER_BYTE = 10 * 1_000_000 / 115_200
+_UART_FIFO_BYTES = 128
+
+
+class Reset(BaseException):
+    """Unwinds the firmware, past its `except Exception`."""
+
+
+class _Program(greenlet):
+    board: "Board"
+
+
+def running() -> "Board":
+    """The board whose firmware is calling."""
+    program = getcurrent()
+    assert isinstance(program, _Program), "hardware was used outside an emulated board"
+    return program.board
+
+
+class Board:
+    def __init__(
+        self,
+        node: int,
+        files: dict[str, bytes],
+        main: Callable[[], None],
+        air: Air,
+        on_line: Callable[[int, bytes], None],
+        seed: int,
+    ) -> None:
+        self.node = node
+        self.files = files
+        self.air = air
+        self.clock: Clock = air.clock
+        self.random = random.Random(f"board {node} {seed}")
+        self.stdin = bytearray()
+        self._main = main
+        self._on_line = on_line
+        self._program: _Program | None = None
+        self._alarm = 0  # identifies the one alarm that may still resume the program
+        self._uart_idle_at_us = 0.0
+        # Close to the wrap, so that every run crosses it.
+        self._ticks_offset_ms = TICKS_PERIOD - self.random.randrange(1000, 5000)
+        self._reset_radio()
+
+    def power_on(self) -> None:
+        self.power_off()
+        self._program = _Program(self._run)
+        self._program.board = self
+        self.resume_at(self.clock.now_us + _BOOT_US)
+
+    def power_off(self) -> None:
+        program, self._program = self._program, None
+        self._alarm += 1
+        if program:
+            program.throw()
+        self._reset_radio()
+
+    def ticks_ms(self) -> int:
+        return (self.clock.now_us // 1000 + self._ticks_offset_ms) % TICKS_PERIOD
+
+    def resume_at(self, time_us: int) -> None:
+        """Replaces any earlier alarm."""
+        self._alarm = alarm = self._alarm + 1
+
+        def resume() -> None:
+            if alarm == self._alarm and self._program is not None:
+                self._program.switch()
+
+        self.clock.at(time_us, resume)
+
+    def wait_until(self, time_us: int) -> None:
+        self.resume_at(time_us)
+        scheduler = getcurrent().parent
+        assert scheduler is not None
+        scheduler.switch()
+
+    def write_line(self, line: bytes) -> None:
+        """Blocks while the UART's FIFO is full, as `print` does."""
+        self._on_line(self.node, line)
+        start_us = max(self._uart_idle_at_us, self.clock.now_us)
+        self._uart_idle_at_us = start_us + (len(line) + 2) * _UART_US_PER_BYTE
+        accepted_at_us = int(self._uart_idle_at_us - _UART_FIFO_BYTES * _UART_US_PER_BYTE)
+        if accepted_at_us > self.clock.now_us:
+            self.wait_until(accepted_at_us)
+
+    def firmware_node(self) -> Any:
+        """The firmware's `Node`, read off the paused stack as a debugger would, or None."""
+        frame = self._program.gr_frame if self._program else None
+        while frame is not None and frame.f_code.co_qualname != "Board.run":
+            frame = frame.f_back
+        return frame and frame.f_locals["self"].node
+
+    def _reset_radio(self) -> None:
+        self.station = Station(self.node)
+        self.espnow = EspNow(self)
+        self.air.attach(self.node, self.espnow.arrive)
+
+    def _run(self) -> None:
+        try:
+            with board_arithmetic():
+                self._main()
+        except Reset:
+            self._alarm += 1
+            self.clock.at(self.clock.now_us, self.power_on)

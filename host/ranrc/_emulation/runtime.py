@@ -1,0 +1,89 @@
+"""MicroPython's own modules, cut down to what a board has and computing in its precision."""
+
+import array
+import binascii
+import hashlib
+import json
+import math
+import struct
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+_MATH_ON_FLOATS = (
+    "acos acosh asin asinh atan atan2 atanh copysign cos cosh degrees erf erfc exp expm1 fabs "
+    "fmod gamma lgamma log log10 log2 pow radians sin sinh sqrt tan tanh"
+)
+_MATH_EXACT = "ceil floor isfinite isinf isnan trunc"
+
+
+class _SingleArray(array.array):  # type: ignore[type-arg]
+    """Its items are float32, and NumPy keeps whatever is computed from them so."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return np.float32(super().__getitem__(index))
+
+
+def _single_array(typecode: str, items: Any = ()) -> Any:
+    return (_SingleArray if typecode == "f" else array.array)(typecode, items)
+
+
+def _in_single(function: Callable[..., float]) -> Callable[..., np.float32]:
+    return lambda *arguments: np.float32(function(*map(np.float32, arguments)))
+
+
+class _Sha256:
+    """No copy, no hexdigest, and one digest only."""
+
+    def __init__(self, data: bytes = b"") -> None:
+        self._state: Any = hashlib.sha256(data)
+
+    def update(self, data: bytes) -> None:
+        if self._state is None:
+            raise ValueError("hash is final")
+        self._state.update(data)
+
+    def digest(self) -> bytes:
+        if self._state is None:
+            raise ValueError("hash is final")
+        state, self._state = self._state, None
+        return bytes(state.digest())
+
+
+def _only(module: object, names: str) -> SimpleNamespace:
+    return SimpleNamespace(**{name: getattr(module, name) for name in names.split()})
+
+
+def _math(float_bits: int) -> SimpleNamespace:
+    offered = _only(math, f"{_MATH_ON_FLOATS} {_MATH_EXACT} ldexp e pi inf nan")
+    if float_bits == 32:
+        for name in _MATH_ON_FLOATS.split():
+            setattr(offered, name, _in_single(getattr(math, name)))
+        offered.ldexp = lambda value, exponent: np.float32(math.ldexp(value, exponent))
+    return offered
+
+
+def modules(float_bits: int) -> dict[str, Any]:
+    def unchanged(value: Any) -> Any:
+        return value
+
+    return {
+        "array": SimpleNamespace(array=_single_array if float_bits == 32 else array.array),
+        "binascii": _only(binascii, "a2b_base64 b2a_base64 crc32 hexlify unhexlify"),
+        "hashlib": SimpleNamespace(sha256=_Sha256),
+        "json": _only(json, "dump dumps load loads"),
+        "math": _math(float_bits),
+        "micropython": SimpleNamespace(const=unchanged, viper=unchanged),
+        "struct": _only(struct, "calcsize pack pack_into unpack unpack_from"),
+    }
+
+
+def builtins(float_bits: int) -> dict[str, Any]:
+    return {"float": np.float32} if float_bits == 32 else {}
+
+
+def board_arithmetic() -> np.errstate:
+    """As in MicroPython, dividing by zero raises, while overflow quietly gives infinity."""
+    return np.errstate(all="ignore", divide="raise")

@@ -1,0 +1,80 @@
+"""The cost of a row, in float64, for the centralised optimum and for choosing scales."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+BUILT_IN_COSTS = ("huber", "squares", "logistic")
+
+
+class Terms(NamedTuple):
+    loss: Floats
+    slope: Floats
+    curvature: Floats
+
+
+@dataclass(frozen=True)
+class Cost:
+    name: str  # as the firmware knows it
+    terms: Callable[[Floats, Floats], Terms]  # of predictions and targets
+    of_residual: bool  # depends only on prediction - target, and is least at 0
+    beta: float = 0.0
+    source: str | None = None  # of a user's cost
+
+
+def huber(beta: float) -> Cost:
+    def terms(predictions: Floats, targets: Floats) -> Terms:
+        r = predictions - targets
+        reach = np.abs(r) + beta
+        return Terms(r * r / reach, r * (reach + beta) / reach**2, 2 * beta**2 / reach**3)
+
+    return Cost("huber", terms, of_residual=True, beta=beta)
+
+
+def _squares(predictions: Floats, targets: Floats) -> Terms:
+    r = predictions - targets
+    return Terms(r * r, 2 * r, np.full_like(r, 2))
+
+
+def _logistic(predictions: Floats, targets: Floats) -> Terms:
+    sign = np.where(targets > 0, 1.0, -1.0)
+    loss = np.logaddexp(0, -sign * predictions)
+    miss = -np.expm1(-loss)
+    return Terms(loss, -sign * miss, miss * np.exp(-loss))
+
+
+SQUARES = Cost("squares", _squares, of_residual=True)
+LOGISTIC = Cost("logistic", _logistic, of_residual=False)
+
+
+def best_prediction(cost: Cost, target: float) -> float:
+    """Where one row's cost bottoms out or, like the logistic one, has nearly flattened."""
+    if cost.of_residual:
+        return target
+
+    def slope(prediction: float) -> float:
+        return float(cost.terms(np.array([prediction]), np.array([target])).slope[0])
+
+    initial = slope(0)
+    if initial == 0:
+        return 0.0
+
+    def is_short(prediction: float) -> bool:
+        return slope(prediction) / initial > 1e-3
+
+    short, far = 0.0, -np.sign(initial) * 2.0**-30
+    while is_short(far) and abs(far) < 2.0**60:
+        short, far = far, 2 * far
+    for _ in range(12):
+        middle = (short + far) / 2
+        short, far = (middle, far) if is_short(middle) else (short, middle)
+    return float(short)
+
+
+def sample_targets(targets: Floats, count: int = 48) -> Floats:
+    """Actual targets, spread evenly over their distribution, with both extremes."""
+    return np.asarray(np.quantile(targets, np.linspace(0, 1, count), method="nearest"))

@@ -1,0 +1,92 @@
+"""Who listens to whom."""
+
+import itertools
+import math
+import random
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import networkx as nx
+
+from ranrc._errors import RanrcError
+
+Link = tuple[int, int]  # sender, receiver
+
+TOPOLOGIES = ("geometric", "ring", "complete")
+MAX_NODES = 255
+MAX_LINKS = 4096
+_PAPER_RADIUS, _PAPER_NODES = 0.35, 15
+
+
+@dataclass(frozen=True)
+class Graph:
+    size: int
+    links: tuple[Link, ...]
+    positions: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def nodes(self) -> range:
+        return range(1, self.size + 1)
+
+    def sources(self, node: int) -> list[int]:
+        return [sender for sender, receiver in self.links if receiver == node]
+
+    def diameter(self) -> int:
+        return int(nx.diameter(_directed(self.nodes, self.links)))
+
+
+def strong_parts(nodes: Iterable[int], links: Iterable[Link]) -> list[list[int]]:
+    """The strongly connected parts among `nodes`, largest first."""
+    parts = map(sorted, nx.strongly_connected_components(_directed(nodes, links)))
+    return sorted(parts, key=lambda part: (-len(part), part))
+
+
+def name_nodes(nodes: Iterable[int]) -> str:
+    names = [str(node) for node in nodes]
+    return f"node{'s' * (len(names) > 1)} {', '.join(names)}"
+
+
+def generate(topology: str, size: int, seed: int) -> Graph:
+    nodes = range(1, size + 1)
+    if topology == "geometric":
+        return _geometric(size, random.Random(f"graph {seed}"))
+    if topology == "ring":
+        return from_links(size, [(node, node % size + 1) for node in nodes if size > 1])
+    return from_links(size, itertools.permutations(nodes, 2))
+
+
+def from_links(size: int, links: Iterable[Link]) -> Graph:
+    graph = Graph(size, tuple(sorted(links)))
+    if len(graph.links) > MAX_LINKS:
+        raise RanrcError(f"the graph has {len(graph.links)} links; the limit is {MAX_LINKS}")
+    if (highest := max(map(max, graph.links), default=0)) > size:
+        raise RanrcError(f"the edge file names node {highest}, but there are only {size} nodes")
+    _, *cut_off = strong_parts(graph.nodes, graph.links)
+    if cut_off:
+        raise RanrcError(
+            "the graph is not strongly connected: no path leads both to and from "
+            f"{name_nodes(sorted(itertools.chain(*cut_off)))} (links are one-way)"
+        )
+    return graph
+
+
+def _directed(nodes: Iterable[int], links: Iterable[Link]) -> "nx.DiGraph[int]":
+    graph: nx.DiGraph[int] = nx.DiGraph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from([link for link in links if link[0] in graph and link[1] in graph])
+    return graph
+
+
+def _geometric(size: int, stream: random.Random) -> Graph:
+    """The paper's graph. Beyond its 15 nodes the radius shrinks, to keep the degree alike."""
+    radius = _PAPER_RADIUS * math.sqrt(min(1, _PAPER_NODES / size))
+    nodes = range(1, size + 1)
+    for attempt in itertools.count(1):
+        at = {node: (stream.random(), stream.random()) for node in nodes}
+        pairs = itertools.permutations(nodes, 2)
+        links = tuple((i, j) for i, j in pairs if math.dist(at[i], at[j]) < radius)
+        if len(strong_parts(nodes, links)) == 1:
+            break
+        if size > _PAPER_NODES and attempt % 10 == 0:
+            radius *= 1.01  # large sparse graphs are seldom connected
+    return Graph(size, links, at)

@@ -1,0 +1,138 @@
+"""The options of an experiment. One table serves the command line, TOML files and Python."""
+
+import dataclasses
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ranrc._errors import RanrcError, did_you_mean
+from ranrc._experiment.graph import MAX_NODES
+
+METHODS = ("auto", "paper", "subgradient")
+Check = Callable[[Any], Any]  # returns the value in normal form, or raises ValueError(expected)
+
+
+def _number(expected: str, allowed: Callable[[float], bool], kind: type = float) -> Check:
+    def check(value: Any) -> Any:
+        try:
+            number = kind(value)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(expected) from None
+        exact = isinstance(value, str) or (isinstance(value, numbers.Real) and number == value)
+        if isinstance(value, bool) or not exact or abs(number) == math.inf or not allowed(number):
+            raise ValueError(expected)
+        return number
+
+    return check
+
+
+def _whole(low: int, high: int) -> Check:
+    return _number(f"a whole number from {low} to {high:,}", lambda n: low <= n <= high, int)
+
+
+def _one_of(*choices: str) -> Check:
+    def check(value: Any) -> Any:
+        if (folded := str(value).lower()) not in choices:
+            raise ValueError(f"one of {', '.join(map(repr, choices))}")
+        return folded
+
+    return check
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike) or value == "":
+        raise ValueError("a name")
+    return str(value)
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    items = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, list | tuple | range) or "" in items:
+        raise ValueError("a list")
+    return tuple(_text(item).strip() for item in items)
+
+
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("true or false")
+    return value
+
+
+def _link_losses(value: Any) -> dict[str, float]:
+    expected = 'a table such as {"3-7" = 0.25}'
+    if not isinstance(value, Mapping) or not all(re.fullmatch(r"\d+-\d+", str(k)) for k in value):
+        raise ValueError(expected)
+    check = _number(expected, lambda loss: 0 <= loss <= 1)
+    return {link: check(loss) for link, loss in value.items()}
+
+
+_POSITIVE = _number("a number above 0", lambda n: n > 0)
+_NOT_NEGATIVE = _number("a number, 0 or more", lambda n: n >= 0)
+
+
+def _option(check: Check, metavar: str | None, summary: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"check": check, "metavar": metavar, "help": summary})
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """None stands for a default that depends on the data, the graph or the method."""
+
+    data: str | None = _option(_text, "FILE", "a table; by default the housing data")
+    target: str | None = _option(_text, "COL", "name or number from 1; by default the last")
+    features: tuple[str, ...] | None = _option(_texts, "COL,COL,…", "by default all the others")
+    rows: int | None = _option(_whole(1, 10**9), "N", "use the first N rows")
+    drop_missing: bool = _option(_switch, None, "leave out rows with a missing value", False)
+    shard_by: str | None = _option(_text, "COL", "give each value's rows to one node")
+    decimal: str | None = _option(_one_of(".", ","), "MARK", "the table's decimal mark")
+    encoding: str | None = _option(_text, "NAME", "the table's encoding, such as cp1250")
+
+    cost: str = _option(_text, "huber|squares|logistic|FILE.py", "a row's cost", "huber")
+    beta: float | None = _option(_POSITIVE, "B", "Huber width; by default the target's spread")
+    gamma: float | None = _option(_NOT_NEGATIVE, "G", "ridge weight at each node; by default 0")
+
+    nodes: int | None = _option(_whole(1, MAX_NODES), "N", "by default 15, or the boards found")
+    topology: str = _option(_text, "geometric|ring|complete|EDGE_FILE", "the links", "geometric")
+    loss: float | None = _option(
+        _number("from 0 to below 1", lambda p: 0 <= p < 1),
+        "P",
+        "chance to lose a frame; by default 0.1, but 0 on physical boards",
+    )
+    burst: float | None = _option(
+        _number("1 or more", lambda n: n >= 1), "MEAN_LENGTH", "lose frames in bursts"
+    )
+    link_loss: Mapping[str, float] | None = _option(_link_losses, None, "loss of single links")
+    delay_ms: float = _option(_NOT_NEGATIVE, "MS", "mean delay of an emulated link", 3.0)
+    faults: tuple[str, ...] = _option(_texts, "KIND:WHAT@TIME", "such as kill:3@10s", ())
+
+    method: str = _option(_one_of(*METHODS), "|".join(METHODS), "the algorithm", "auto")
+    epsilon: float | None = _option(
+        _number("above 0 and at most 1", lambda n: 0 < n <= 1), "E", "paper's step; default 0.01"
+    )
+    alpha: float | None = _option(_POSITIVE, "A", "subgradient's step")
+    period_ms: int | None = _option(_whole(10, 60_000), "MS", "mean time between a node's wakes")
+
+    seed: int = _option(_whole(0, 2**63 - 1), "S", "seeds shards, graph, clocks and losses", 0)
+    broadcasts: int | None = _option(_whole(1, 10**12), "K", "stop after exactly K broadcasts")
+    tolerance: float = _option(_POSITIVE, "T", "relative error that counts as solved", 1e-4)
+
+    def updated(self, options: Mapping[str, Any]) -> "Experiment":
+        """A copy with these options checked and set. None leaves an option as it is."""
+        checked = {name: _checked(name, value) for name, value in options.items()}
+        return dataclasses.replace(self, **{k: v for k, v in checked.items() if v is not None})
+
+
+OPTIONS = {option.name: option for option in dataclasses.fields(Experiment)}
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name not in OPTIONS:
+        raise RanrcError(f"unknown option {name!r}{did_you_mean(name, OPTIONS)}")
+    try:
+        return None if value is None else OPTIONS[name].metadata["check"](value)
+    except ValueError as expected:
+        raise RanrcError(f"{name} must be {expected}, not {value!r}") from None

@@ -1,0 +1,82 @@
+"""How often a node may wake, and how much it sends when it does."""
+
+import math
+from dataclasses import dataclass
+
+from ranrc import _firmware_code
+from ranrc._errors import RanrcError
+from ranrc._experiment.link_model import air_time_us
+
+_SERIAL_BYTES_PER_MS = 11.52
+_STATUS_BYTES_PER_MS = 0.3
+_RING_OVERHEAD_BYTES = 14
+_LEAST_DELIVERY = 0.3
+_MOST_COPIES = 8
+
+
+@dataclass(frozen=True)
+class Load:
+    """What the busiest node has to do."""
+
+    method: str
+    size: int
+    nodes: int
+    rows: int
+    sources: int
+    loss: float
+
+    @property
+    def frame_lengths(self) -> list[int]:
+        firmware = _firmware_code.load()
+        newton_bytes = 3 * firmware.fixed.Pair(self.size).count
+        payload_bytes = 12 * self.size if self.method == "subgradient" else newton_bytes
+        return [len(firmware.frames.blank(n)) for n in firmware.frames.part_lengths(payload_bytes)]
+
+    @property
+    def copies(self) -> int:
+        """A broadcast counts only if all its parts arrive, so on bad links they are repeated."""
+        if len(self.frame_lengths) == 1:
+            return 1
+        enough = (n for n in range(1, _MOST_COPIES) if self._delivery(n) >= _LEAST_DELIVERY)
+        return next(enough, _MOST_COPIES)
+
+    @property
+    def delivery(self) -> float:
+        return self._delivery(self.copies)
+
+    @property
+    def air_ms(self) -> float:
+        """For one broadcast of every node."""
+        return self.nodes * self.copies * sum(map(air_time_us, self.frame_lengths)) / 1000
+
+    @property
+    def receive_buffer_bytes(self) -> int:
+        """On a desk every board hears all the others, for as long as one wake lasts."""
+        frame_bytes = self.copies * sum(n + _RING_OVERHEAD_BYTES for n in self.frame_lengths)
+        return min(max(self.nodes * frame_bytes, 2048), 12_288)
+
+    @property
+    def log_capacity(self) -> int:
+        return 2 * self.sources * (len(self.frame_lengths) + 1) + 4
+
+    @property
+    def busy_ms(self) -> float:
+        """An estimate for one round on a board, not a measurement; see docs/figures.md."""
+        update_ms = 8 + 0.04 * self.size**2 + self.rows * (0.35 + 0.002 * self.size**2)
+        updates = 1 if self.method == "auto" else 1 + self.sources
+        return updates * update_ms + len(self.frame_lengths) * (3 * self.sources + self.nodes / 2)
+
+    def period_ms(self, wanted: int | None) -> int:
+        record_bytes = 45 + 4 / 3 * (4 * self.size + 5 * self.sources * len(self.frame_lengths))
+        serial_ms = math.ceil(record_bytes / (_SERIAL_BYTES_PER_MS - _STATUS_BYTES_PER_MS))
+        if wanted is None:
+            return 10 * math.ceil(max(2.25 * self.air_ms, 2 * self.busy_ms, 2 * serial_ms) / 10)
+        if wanted < serial_ms:
+            raise RanrcError(
+                f"at a period of {wanted} ms a node prints more than 115200 baud carries; "
+                f"use --period-ms {serial_ms} or more"
+            )
+        return wanted
+
+    def _delivery(self, copies: int) -> float:
+        return (1 - self.loss**copies) ** len(self.frame_lengths)

@@ -1,0 +1,1 @@
+"""What happens to serial records, wherever they come from: scoring, storing, replaying."""

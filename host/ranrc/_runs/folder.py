@@ -1,0 +1,123 @@
+"""Writes a run folder. It is readable at every moment, should the process be killed."""
+
+import csv
+import dataclasses
+import io
+import itertools
+import json
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ranrc._errors import RanrcError
+from ranrc._experiment.costs import Floats
+from ranrc._experiment.graph import TOPOLOGIES
+from ranrc._experiment.plan import Plan
+from ranrc._experiment.toml_file import experiment_text
+from ranrc._files import write_atomically
+
+
+def as_text_cell(name: str) -> str:
+    """Keeps a spreadsheet from taking a name for a formula or a number."""
+    return f"'{name}" if name.lstrip()[:1] in set("=+-@.0123456789") or name[:1] in "\t\r" else name
+
+
+def format_x(x: Floats) -> str:
+    return ",".join(map("{:.12g}".format, x.tolist()))
+
+
+def claim_folder(path: Path | None, mode: str) -> Path:
+    """An empty folder: the one asked for, or a new one under runs/."""
+    if path is not None:
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise RanrcError(f"{path} exists and is not an empty folder; choose another --out")
+        path.mkdir(parents=True, exist_ok=True)
+        return path
+    stem = time.strftime(f"%Y%m%d-%H%M%S-{mode}")
+    for attempt in itertools.count(1):
+        path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        return path
+    raise AssertionError
+
+
+def write_plan(plan: Plan, path: Path) -> None:
+    """The experiment with every input beside it, so that it runs again from there."""
+    dataset, cost, experiment = plan.problem.dataset, plan.problem.cost, plan.experiment
+    header = [*dataset.feature_names, dataset.target_name]
+    table: list[list[Any]] = [
+        [*row, target]
+        for row, target in zip(dataset.features.tolist(), dataset.targets.tolist(), strict=True)
+    ]
+    if dataset.owners is not None:
+        header.append("owning node")
+        table = [[*row, node] for row, node in zip(table, plan.problem.holders, strict=True)]
+    size = len(plan.columns)
+    standalone = dataclasses.replace(
+        experiment,
+        data="data.csv",
+        features=tuple(map(str, range(1, size))),
+        target=str(size),
+        shard_by=None if dataset.owners is None else str(size + 1),
+        rows=None,
+        drop_missing=False,
+        decimal=".",
+        encoding=None,
+        cost=experiment.cost if cost.source is None else "cost.py",
+        topology=experiment.topology if experiment.topology.lower() in TOPOLOGIES else "edges.txt",
+    )
+    coordinates = {k: v.tolist() for k, v in vars(plan.scaling.coordinates).items()}
+    files: dict[str, str | bytes] = {
+        "experiment.toml": experiment_text(standalone),
+        "data.csv": _csv(header, table),
+        "shards.csv": _csv(
+            ["row", "node"], zip(dataset.row_numbers, plan.problem.holders, strict=True)
+        ),
+        "edges.txt": "".join(f"{sender} {receiver}\n" for sender, receiver in plan.graph.links),
+        "nodes/coordinates.json": json.dumps(coordinates),
+    }
+    if cost.source is not None:
+        files["cost.py"] = cost.source
+    for node in plan.nodes:
+        files |= {f"nodes/{node}/{name}": data for name, data in plan.node_files(node).items()}
+    for name, content in files.items():
+        (path / name).parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path / name, content)
+
+
+class FolderWriter:
+    def __init__(self, plan: Plan, path: Path, *, unbuffered: bool) -> None:
+        write_plan(plan, path)
+        self._path = path
+        self._streams = self._log, self._trace, self._errors = [
+            (path / name).open("wb", buffering=0 if unbuffered else -1)
+            for name in ("serial.log", "trace.csv", "errors.csv")
+        ]
+        self._trace.write(_csv(["time", "node", *plan.columns], []).encode())
+        self._errors.write(b"time,broadcasts,error\n")
+
+    def log(self, time_s: float, node: int, line: bytes) -> None:
+        self._log.write(b"%.4f %d %s\n" % (time_s, node, line))
+
+    def trace(self, time_s: float, node: int, x: Floats, broadcasts: int, error: float) -> None:
+        self._trace.write(f"{time_s:.4f},{node},{format_x(x)}\n".encode())
+        self._errors.write(b"%.4f,%d,%.4g\n" % (time_s, broadcasts, error))
+
+    def summarise(self, summary: dict[str, Any]) -> None:
+        for stream in self._streams:
+            stream.flush()
+        write_atomically(self._path / "summary.json", json.dumps(summary, indent=1) + "\n")
+
+    def close(self) -> None:
+        for stream in self._streams:
+            stream.close()
+
+
+def _csv(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([map(as_text_cell, header), *rows])
+    return text.getvalue()

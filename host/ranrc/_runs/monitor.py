@@ -1,0 +1,209 @@
+"""The state of a network, as far as its records and the host's own faults tell."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ranrc import _firmware_code
+from ranrc._experiment.costs import Floats
+from ranrc._experiment.faults import Fault
+from ranrc._experiment.graph import Link
+from ranrc._experiment.plan import Plan
+from ranrc._runs.records import Identity, Status, Wake
+
+COUNTERS = (
+    *("foreign", "corrupt", "replayed"),
+    *("send_errors", "radio_restarts", "dropped", "bad_numbers"),
+)
+SILENCE_PERIODS: int = _firmware_code.load().fixed.MAX_GAP  # after which nodes give a link up
+_RECOVERY_PERIODS = 30  # new epochs closer together than this belong to one recovery
+
+
+@dataclass
+class NodeState:
+    members: frozenset[int]  # of its strongly connected part, in its own view
+    x: Floats | None = None
+    error: float = math.inf
+    boot: int = 0
+    sequence: int = 0
+    epoch: int = 0
+    wakes: int = 0
+    resets: int = 0
+    missing_records: int = 0
+    first_heard_s: float = 0.0
+    last_heard_s: float = 0.0
+    failures: list[str] = field(default_factory=list)
+    identity: dict[str, Any] = field(default_factory=dict)
+    status: dict[str, Any] = field(default_factory=dict)
+    earlier_counts: Counter[str] = field(default_factory=Counter)  # from before its last reset
+
+    def count(self, name: str) -> int:
+        return self.earlier_counts[name] + int(self.status.get(name, 0))
+
+    def rate_hz(self) -> float:
+        span_s = self.last_heard_s - self.first_heard_s
+        return (self.wakes - 1) / span_s if span_s > 0 else 0.0
+
+
+@dataclass
+class LinkTally:
+    """Frames of broadcasts that were heard, against those that the sequence numbers span."""
+
+    heard: int = 0
+    spanned: int = 0
+    last: tuple[int, int, int] | None = None  # receiver's boot, sender's boot, sequence number
+
+
+class Monitor:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.nodes = {node: NodeState(frozenset(plan.nodes)) for node in plan.nodes}
+        self.live = set(plan.nodes)
+        self.broadcasts = 0
+        self.broadcasts_to_tolerance: int | None = None
+        self.error = math.inf
+        self.events: list[dict[str, Any]] = []
+        self.last_upset_s = 0.0  # the last fault, reboot or new epoch
+        self.last_fault_s: float | None = None
+        self._coordinates = plan.scaling.coordinates
+        self._parts_per_broadcast = len(plan.load.frame_lengths)
+        self._tallies = {link: LinkTally() for link in plan.graph.links}
+        self._killed: set[int] = set()
+        self._last_epoch_s = -math.inf
+        self._rescore()
+
+    @property
+    def restarts(self) -> int:
+        return sum(event["kind"] == "restart" for event in self.events)
+
+    def observed(self) -> dict[int, NodeState]:
+        """The live nodes that have reported an x."""
+        return {n: s for n, s in self.nodes.items() if n in self.live and s.x is not None}
+
+    def parts(self) -> list[list[int]]:
+        """The strongly connected parts that the live nodes believe in, largest first."""
+        views = {state.members & self.live for state in self.observed().values()}
+        return sorted(map(sorted, views), key=lambda part: (-len(part), part))
+
+    def link_loss(self, link: Link) -> float | None:
+        tally = self._tallies[link]
+        expected = tally.spanned * self._parts_per_broadcast
+        return max(0.0, 1 - tally.heard / expected) if expected else None
+
+    def incoming_loss(self, node: int) -> float | None:
+        losses = [self.link_loss((sender, node)) for sender in self.plan.graph.sources(node)]
+        known = [loss for loss in losses if loss is not None]
+        return sum(known) / len(known) if known else None
+
+    def note_event(self, time_s: float, kind: str, node: int, text: str) -> None:
+        self.events.append({"time_s": round(time_s, 3), "kind": kind, "node": node, "text": text})
+
+    def note_fault(self, time_s: float, fault: Fault) -> None:
+        self.note_event(time_s, "fault", fault.node, str(fault))
+        self.last_upset_s = self.last_fault_s = time_s
+        if fault.kind == "kill":
+            self._killed.add(fault.node)
+            self._set_live(self.live - {fault.node})
+        elif fault.kind == "revive":
+            self._killed.discard(fault.node)
+            self._set_live(self.live | {fault.node})
+
+    def note_silence(self, time_s: float) -> None:
+        """Give up nodes that neither the host nor any other node has heard for long."""
+        long_ago_s = time_s - SILENCE_PERIODS * self.plan.period_ms / 1000
+        if self.last_fault_s is not None and self.last_fault_s > long_ago_s:
+            return
+        talking = [s for s in self.observed().values() if s.last_heard_s >= long_ago_s]
+        vouched = frozenset().union(*(state.members for state in talking))
+        if talking and (gone := self.live - vouched):
+            for node in sorted(gone):
+                self.note_event(time_s, "lost", node, "no node hears it any more")
+            self._set_live(self.live - gone)
+
+    def take_report(self, time_s: float, report: Identity | Status) -> None:
+        node = report["node"]
+        state = self._state_in_boot(time_s, node, report["boot"])
+        if isinstance(report, Identity):
+            state.identity = report
+            return
+        members = report.members() & frozenset(self.nodes) | {node}
+        if report["epoch"] != state.epoch or members != state.members:
+            self.last_upset_s = time_s
+        if report["epoch"] != state.epoch and (state.status or state.resets):
+            self._note_new_epoch(time_s, node, report["cause"])
+        state.status, state.members, state.epoch = report, members, report["epoch"]
+
+    def take_wake(self, time_s: float, wake: Wake) -> Floats:
+        """Returns x in the data's units."""
+        state = self._state_in_boot(time_s, wake.node, wake.boot)
+        missing = max(0, wake.sequence - state.sequence - 1) if state.wakes else 0
+        if not state.wakes:
+            state.first_heard_s = time_s
+        state.sequence, state.last_heard_s = wake.sequence, time_s
+        state.missing_records += missing
+        state.wakes += 1 + missing
+        self.broadcasts += 1 + missing
+        self._tally(wake, missing)
+
+        state.x = x = self._coordinates.to_user(wake.x)
+        if wake.node in self.live:
+            self._errors[wake.node] = state.error = relative_error(x, self.x_star)
+            self._update_error()
+        elif wake.node not in self._killed:
+            self._set_live(self.live | {wake.node})
+        return x
+
+    def _state_in_boot(self, time_s: float, node: int, boot: int) -> NodeState:
+        state = self.nodes[node]
+        if boot != state.boot:
+            if state.boot:
+                state.resets += 1
+                state.earlier_counts = Counter({name: state.count(name) for name in COUNTERS})
+                self.note_event(time_s, "reset", node, "the board started again")
+                self.last_upset_s = time_s
+            state.boot, state.sequence, state.epoch, state.status = boot, 0, 0, {}
+        return state
+
+    def _note_new_epoch(self, time_s: float, node: int, cause: str) -> None:
+        if time_s - self._last_epoch_s > _RECOVERY_PERIODS * self.plan.period_ms / 1000:
+            self.note_event(time_s, "restart", node, cause)
+        self._last_epoch_s = time_s
+
+    def _tally(self, wake: Wake, missing_records: int) -> None:
+        if missing_records:  # what the log lost, the radio did not
+            for sender in self.plan.graph.sources(wake.node):
+                self._tallies[sender, wake.node].last = None
+        for sender, part, boot_low, sequence_low in wake.receptions():
+            tally = self._tallies.get((sender, wake.node))
+            if tally is not None and part < self._parts_per_broadcast:
+                last, tally.last = tally.last, (wake.boot, boot_low, sequence_low)
+                gap = (sequence_low - last[2]) & 0xFFFF if last and last[:2] == tally.last[:2] else 1
+                tally.spanned += gap if gap <= SILENCE_PERIODS else 1  # longer is an outage
+                tally.heard += 1
+
+    def _set_live(self, live: set[int]) -> None:
+        self.live = live
+        self._rescore()
+
+    def _rescore(self) -> None:
+        self.x_star = self.plan.problem.optimum(self.live or self.nodes)
+        self._errors = np.zeros(len(self.nodes) + 1)
+        for node, state in self.observed().items():
+            assert state.x is not None
+            self._errors[node] = state.error = relative_error(state.x, self.x_star)
+        self._update_error()
+
+    def _update_error(self) -> None:
+        self.error = float(self._errors.max()) if self.broadcasts else math.inf
+        if self.error >= self.plan.experiment.tolerance:
+            self.broadcasts_to_tolerance = None
+        elif self.broadcasts_to_tolerance is None:
+            self.broadcasts_to_tolerance = self.broadcasts
+
+
+def relative_error(x: Floats, reference: Floats) -> float:
+    difference = x - reference
+    return math.sqrt(difference.dot(difference) / (reference.dot(reference) or 1))

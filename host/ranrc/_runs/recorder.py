@@ -1,0 +1,103 @@
+"""Takes serial lines from any kind of board, and keeps the score and the run folder."""
+
+import time
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from ranrc._experiment.faults import Fault
+from ranrc._experiment.plan import Plan
+from ranrc._runs.folder import FolderWriter
+from ranrc._runs.judge import Judge, Verdict
+from ranrc._runs.monitor import Monitor
+from ranrc._runs.records import Failure, Record, Wake, decode, is_damaged_record
+from ranrc._runs.summary import summarise
+
+_SAVE_EVERY_S = 1.0
+_CUT_SHORT = Verdict("interrupted", "the run was stopped before it finished")
+
+
+class Recorder:
+    """Use it as a context manager, from one thread. Times count from the start of the run."""
+
+    def __init__(self, plan: Plan, mode: str, folder: Path | None = None) -> None:
+        """`mode` is "emulated", "virtual" or "physical"."""
+        self.monitor = Monitor(plan)
+        self.verdict: Verdict | None = None
+        self.damaged_lines = 0
+        self._judge = Judge(self.monitor)
+        self._plan = plan
+        self._mode = mode
+        self._time_s = 0.0
+        self._saved_at = time.monotonic()
+        self._writer = folder and FolderWriter(plan, folder, unbuffered=mode != "emulated")
+        self._save()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception) and self.verdict is None:
+            self.verdict = Verdict("failed", str(error))
+        self._save()
+        if self._writer:
+            self._writer.close()
+
+    def feed(self, time_s: float, node: int, line: bytes) -> Record | None:
+        """One line from this node's port, without its end.
+
+        After the verdict, lines go only to the log, where a replay may need them.
+        """
+        if self._writer:
+            self._writer.log(time_s, node, line)
+        record = decode(line)
+        if self.verdict is not None:
+            return record
+        self._time_s = time_s
+        if record is None:
+            self.damaged_lines += is_damaged_record(line)
+        elif isinstance(record, Wake):
+            if record.node == node and len(record.x) == self._plan.problem.size:
+                self._take_wake(time_s, record)
+        elif isinstance(record, Failure):
+            self.monitor.nodes[node].failures.append(record["error"])
+            self.note_event(time_s, "failure", node, record["error"])
+        elif record["node"] == node:
+            self.monitor.take_report(time_s, record)
+        return record
+
+    def note_fault(self, time_s: float, fault: Fault) -> None:
+        self.monitor.note_fault(time_s, fault)
+
+    def note_event(self, time_s: float, kind: str, node: int, text: str) -> None:
+        self.monitor.note_event(time_s, kind, node, text)
+
+    def review(self, time_s: float) -> None:
+        """Call about once a period, even when no line has come."""
+        if self.verdict is None:
+            self._time_s = time_s
+            self.monitor.note_silence(time_s)
+            self.verdict = self._judge.review(time_s)
+        if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+            self._save()
+
+    def summary(self) -> dict[str, Any]:
+        summary = summarise(self.monitor, self.verdict or _CUT_SHORT, self._mode, self._time_s)
+        return {**summary, "damaged_lines": self.damaged_lines}
+
+    def _take_wake(self, time_s: float, wake: Wake) -> None:
+        monitor = self.monitor
+        x = monitor.take_wake(time_s, wake)
+        self._judge.take_wake(time_s, wake.node, x, wake.x)
+        if self._writer:
+            self._writer.trace(time_s, wake.node, x, monitor.broadcasts, monitor.error)
+        wanted = self._plan.experiment.broadcasts
+        if wanted is not None and monitor.broadcasts >= wanted:
+            self.verdict = self._judge.unless_split(Verdict("completed"))
+
+    def _save(self) -> None:
+        self._saved_at = time.monotonic()
+        if self._writer:
+            self._writer.summarise(self.summary())

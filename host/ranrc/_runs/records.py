@@ -1,0 +1,89 @@
+"""Decodes the records that `firmware/nrc/console.py` prints."""
+
+import binascii
+import json
+import struct
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranrc import _firmware_code
+
+_codec = _firmware_code.load().records
+
+
+class Reception(NamedTuple):
+    sender: int
+    part: int
+    boot_low: int  # modulo 2^8
+    sequence_low: int  # modulo 2^16
+
+
+class Wake(NamedTuple):
+    node: int
+    boot: int
+    sequence: int
+    epoch: int
+    x: NDArray[np.int32]
+    heard: bytes
+
+    def receptions(self) -> list[Reception]:
+        return list(map(Reception._make, struct.iter_unpack(_codec.RECEPTION, self.heard)))
+
+
+class Identity(dict[str, Any]):
+    REQUIRED = (("node", int), ("boot", int), ("experiment", str), ("float_bits", int))
+
+
+class Status(dict[str, Any]):
+    REQUIRED = (("node", int), ("boot", int), ("epoch", int), ("cause", str), ("members", str))
+
+    def members(self) -> frozenset[int]:
+        mask = int(self["members"], 16)
+        return frozenset(node for node in range(mask.bit_length()) if mask >> node & 1)
+
+
+class Failure(dict[str, Any]):
+    REQUIRED = (("error", str),)
+
+
+Record = Wake | Identity | Status | Failure
+_REPORTS = {_codec.IDENTITY: Identity, _codec.STATUS: Status, _codec.FAILURE: Failure}
+
+
+def decode(line: bytes) -> Record | None:
+    """None for anything but an intact record of a known kind."""
+    parsed = _codec.parse(line)
+    if parsed is None:
+        return None
+    kind, fields = parsed
+    try:
+        return _wake(fields) if kind == _codec.WAKE else _report(_REPORTS[kind], fields)
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def is_damaged_record(line: bytes) -> bool:
+    return _codec.TAG in line and _codec.parse(line) is None
+
+
+def cut_command(senders: list[int]) -> bytes:
+    """Makes a board ignore exactly these senders. Its next Status shows them under "cut"."""
+    return f"\n{_codec.line(_codec.CUT, ' '.join(map(str, senders)))}\n".encode()
+
+
+def _wake(fields: str) -> Wake | None:
+    node, boot, sequence, epoch, x, *rest = fields.split()
+    heard = binascii.a2b_base64("".join(rest))
+    if len(heard) % _codec.RECEPTION_BYTES:
+        return None
+    counts = np.frombuffer(binascii.a2b_base64(x), "<i4")
+    return Wake(int(node), int(boot), int(sequence), int(epoch), counts, heard)
+
+
+def _report(kind: Any, fields: str) -> Record | None:
+    report: Identity | Status | Failure = kind(json.loads(fields))
+    if isinstance(report, Status):
+        report.members()
+    return report if all(isinstance(report[key], type_) for key, type_ in kind.REQUIRED) else None

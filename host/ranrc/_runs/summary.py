@@ -1,0 +1,75 @@
+"""`summary.json`."""
+
+import math
+from typing import Any
+
+from ranrc._runs.judge import Verdict
+from ranrc._runs.monitor import COUNTERS, Monitor, NodeState, relative_error
+
+FORMAT = 1
+
+
+def summarise(monitor: Monitor, verdict: Verdict, mode: str, time_s: float) -> dict[str, Any]:
+    plan, dataset = monitor.plan, monitor.plan.problem.dataset
+    estimates = {n: state.x for n, state in monitor.observed().items() if state.x is not None}
+    parts = []
+    for nodes in monitor.parts():
+        x_star = plan.problem.optimum(nodes)
+        errors = [relative_error(estimates[node], x_star) for node in nodes if node in estimates]
+        parts.append({"nodes": nodes, "x_star": x_star.tolist(), "error": max(errors)})
+    owners = dict(zip(plan.problem.holders.tolist(), dataset.owners or (), strict=False))
+    return {
+        "format": FORMAT,
+        "mode": mode,
+        "success": verdict.success,
+        "outcome": verdict.outcome,
+        "cause": verdict.cause,
+        "experiment": plan.identity,
+        "target": dataset.target_name,
+        "columns": plan.columns,
+        "rows": len(dataset.targets),
+        "dropped_rows": dataset.dropped,
+        "notes": plan.notes,
+        "method": plan.experiment.method,
+        "beta": plan.experiment.beta,
+        "gamma": plan.experiment.gamma,
+        "tolerance": plan.experiment.tolerance,
+        "x": {str(node): x.tolist() for node, x in estimates.items()},
+        "x_star": monitor.x_star.tolist(),
+        "error": monitor.error if math.isfinite(monitor.error) else None,
+        "broadcasts": monitor.broadcasts,
+        "broadcasts_to_tolerance": monitor.broadcasts_to_tolerance,
+        "time_s": round(time_s, 3),
+        "period_ms": plan.period_ms,
+        "max_frame_bytes": max(plan.load.frame_lengths),
+        "frames_per_broadcast": len(plan.load.frame_lengths) * plan.load.copies,
+        "restarts": monitor.restarts,
+        "parts": parts,
+        "events": monitor.events,
+        "nodes": {
+            str(node): {
+                "live": node in monitor.live,
+                "owner": owners.get(node),
+                "position": list(plan.graph.positions.get(node, ())) or None,
+                **_describe(state),
+            }
+            for node, state in monitor.nodes.items()
+        },
+        "links": [
+            {"from": link[0], "to": link[1], "loss": monitor.link_loss(link)}
+            for link in plan.graph.links
+        ],
+    }
+
+
+def _describe(state: NodeState) -> dict[str, Any]:
+    return {
+        **{key: state.identity.get(key) for key in ("mac", "machine", "version", "native")},
+        "wakes": state.wakes,
+        "epoch": state.epoch,
+        "resets": state.resets,
+        "missing_records": state.missing_records,
+        "failures": state.failures,
+        "heap_free": state.status.get("heap_free") or None,
+        **{name: state.count(name) for name in COUNTERS},
+    }
