@@ -1,0 +1,65 @@
+"""Jobs on a Dask cluster. Dask is an optional extra, so it is imported only when asked for."""
+
+import operator
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any, TypeVar
+
+from ranrc._cli.console import err
+from ranrc._errors import RanrcError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+def run_on_cluster(
+    function: Callable[[Job], Result], jobs: Sequence[Job], address: str
+) -> Generator[tuple[Job, Result], None, None]:
+    distributed = _import_dask()
+    with _connect(distributed, address) as client:
+        _check_workers(client)
+        # Dask takes tuples and dataclasses apart in search of tasks, but not a partial.
+        calls = [partial(function, job) for job in jobs]
+        futures = dict(zip(client.map(operator.call, calls, pure=False), jobs, strict=True))
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield futures.pop(future), future.result()
+        except distributed.KilledWorker:
+            raise RanrcError(
+                "a job keeps killing its Dask worker; give them more memory"
+            ) from None
+        except CancelledError:
+            raise RanrcError(f"lost the Dask scheduler at {address}; start it again") from None
+
+
+def _import_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise RanrcError(
+            "--scheduler needs Dask, which is ranrc's extra 'dask'; run: pip install distributed"
+        ) from None
+    return distributed
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        return distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RanrcError(
+            f"no Dask scheduler answers at {address!r} ({error}); "
+            "give the address that 'dask scheduler' prints, as in tcp://HOST:8786"
+        ) from None
+
+
+def _check_workers(client: Any) -> None:
+    if not client.nthreads():
+        err.print("The cluster has no worker yet; waiting for one.")
+        client.wait_for_workers(1)
+    ours = version("ranrc")
+    for worker, theirs in client.run(version, "ranrc", on_error="return").items():
+        if theirs != ours:
+            has = "no ranrc" if isinstance(theirs, PackageNotFoundError) else f"ranrc {theirs}"
+            raise RanrcError(f"the Dask worker {worker} has {has}; install ranrc {ours} there")
