@@ -109,7 +109,9 @@ class Plan:
         }
 
     def _losses(self, experiment: Experiment) -> dict[Link, LossChances]:
-        names = {f"{sender}-{receiver}": (sender, receiver) for sender, receiver in self.graph.links}
+        names = {
+            f"{sender}-{receiver}": (sender, receiver) for sender, receiver in self.graph.links
+        }
         special = experiment.link_loss or {}
         if unknown := sorted(special.keys() - names.keys()):
             raise RanrcError(f"link_loss names {unknown[0]}, which is not a link of the graph")

@@ -43,7 +43,9 @@ class Scaling:
 
     @property
     def coordinates(self) -> Coordinates:
-        return Coordinates(self.transform * self.x_unit, self.origin * np.eye(len(self.transform))[-1])
+        return Coordinates(
+            self.transform * self.x_unit, self.origin * np.eye(len(self.transform))[-1]
+        )
 
 
 def robust_spread(values: Floats) -> Floats:
@@ -62,7 +64,9 @@ def choose_scaling(problem: Problem) -> Scaling:
     if cost.of_residual:
         origin, spread = float(np.median(targets)), _predictable_spread(problem)
         away = robust_spread(targets)
-        typical = float(np.abs(cost.terms(np.array([-away, away]), np.zeros(2)).slope).mean() / away)
+        typical = float(
+            np.abs(cost.terms(np.array([-away, away]), np.zeros(2)).slope).mean() / away
+        )
     else:
         origin, spread = 0.0, float(np.sqrt(np.mean(best**2)))
         typical = float(np.abs(cost.terms(0 * sample, sample).slope).sum() / np.abs(best).sum())

@@ -75,7 +75,9 @@ def _check_slopes(problem: Problem, node: int, limit: float) -> None:
     """A slope that is clipped at the optimum would move it."""
     mine = problem.holders == node
     optimum = problem.optimum(range(1, problem.holders.max() + 1))
-    slopes = np.abs(problem.cost.terms(problem.design[mine] @ optimum, problem.targets[mine]).slope)
+    slopes = np.abs(
+        problem.cost.terms(problem.design[mine] @ optimum, problem.targets[mine]).slope
+    )
     if slopes.max() > limit:
         row = problem.dataset.row_numbers[mine][slopes.argmax()]
         raise RanrcError(

@@ -44,7 +44,9 @@ def load_user_cost(path: Path, targets: Floats) -> Cost:
 
 
 def _blame(path: Path, error: Exception) -> RanrcError:
-    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    lines = [
+        f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+    ]
     place = f"{path}, line {lines[-1]}" if lines else f"{path} must define {_SIGNATURE}"
     return RanrcError(f"{place}: {type(error).__name__}: {error}")
 

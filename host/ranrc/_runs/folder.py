@@ -20,7 +20,9 @@ from ranrc._files import write_atomically
 
 def as_text_cell(name: str) -> str:
     """Keeps a spreadsheet from taking a name for a formula or a number."""
-    return f"'{name}" if name.lstrip()[:1] in set("=+-@.0123456789") or name[:1] in "\t\r" else name
+    return (
+        f"'{name}" if name.lstrip()[:1] in set("=+-@.0123456789") or name[:1] in "\t\r" else name
+    )
 
 
 def format_x(x: Floats) -> str:

@@ -134,7 +134,9 @@ class Judge:
         spread = max(relative_error(x, states[0]) for x in states)
         if spread < 1e-5 and experiment.tolerance < 1e-5:
             return f"{failed}: they agree to {spread:.0e}, and --tolerance is below their rounding"
-        symptom = "x diverged" if self._last_clamped_s > recent_s else f"they differ by {spread:.0e}"
+        symptom = (
+            "x diverged" if self._last_clamped_s > recent_s else f"they differ by {spread:.0e}"
+        )
         if experiment.method == "paper":
             return f"{failed} ({symptom}): --epsilon {experiment.epsilon:g} is probably too large"
         remedy = "raise --beta or --gamma" if experiment.beta else "raise --gamma"

@@ -180,7 +180,9 @@ class Monitor:
             tally = self._tallies.get((sender, wake.node))
             if tally is not None and part < self._parts_per_broadcast:
                 last, tally.last = tally.last, (wake.boot, boot_low, sequence_low)
-                gap = (sequence_low - last[2]) & 0xFFFF if last and last[:2] == tally.last[:2] else 1
+                gap = (
+                    (sequence_low - last[2]) & 0xFFFF if last and last[:2] == tally.last[:2] else 1
+                )
                 tally.spanned += gap if gap <= SILENCE_PERIODS else 1  # longer is an outage
                 tally.heard += 1
 

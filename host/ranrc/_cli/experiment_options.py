@@ -1,0 +1,75 @@
+"""The flags shared by every command that takes an experiment."""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ranrc._experiment.options import OPTIONS, Experiment
+from ranrc._experiment.toml_file import read_experiment
+
+_FILE_ONLY = ("link_loss",)
+_GROUP_STARTS = {
+    "data": "table (a column is a name, or a number from 1)",
+    "cost": "cost",
+    "nodes": "network",
+    "method": "method",
+    "seed": "run",
+}
+
+
+def add_experiment_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "experiment",
+        nargs="?",
+        type=Path,
+        metavar="EXPERIMENT.toml",
+        help="a file of the options below; flags override it",
+    )
+    for name, option in OPTIONS.items():
+        if name in _GROUP_STARTS:
+            group = parser.add_argument_group(_GROUP_STARTS[name])
+        if name in _FILE_ONLY:
+            continue
+        flag, summary, metavar = _flag(name), option.metadata["help"], option.metadata["metavar"]
+        if metavar is None:
+            group.add_argument(flag, dest=name, action="store_const", const=True, help=summary)
+            continue
+        if option.default not in (None, ()):
+            summary += f"; by default {option.default}"
+        action = "append" if name == "faults" else "store"
+        group.add_argument(flag, dest=name, action=action, metavar=metavar, help=summary)
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "--out", type=Path, metavar="DIR", help="the run folder; by default a new one in runs/"
+    )
+    group.add_argument("--json", action="store_true", help="print only the summary, as JSON")
+
+
+def experiment_from(args: argparse.Namespace, base: Experiment | None = None) -> Experiment:
+    """The flags, laid over the experiment file or else over `base`."""
+    if args.experiment is not None:
+        base = read_experiment(args.experiment)
+    return (base or Experiment()).updated({name: getattr(args, name, None) for name in OPTIONS})
+
+
+def flags_of(options: Mapping[str, Any]) -> list[str]:
+    """The command-line words that set these options."""
+    words = []
+    for name, value in options.items():
+        if value is True:
+            words.append(_flag(name))
+        elif name == "faults":
+            words += [word for fault in value for word in (_flag(name), str(fault))]
+        elif isinstance(value, list | tuple):
+            words += [_flag(name), ",".join(map(str, value))]
+        elif value is not None and value is not False:
+            words += [_flag(name), str(value)]
+    return words
+
+
+def _flag(name: str) -> str:
+    return "--fault" if name == "faults" else f"--{name.replace('_', '-')}"

@@ -1,0 +1,75 @@
+"""What is printed before and after a run, whatever kind of board it is on."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from ranrc._cli.console import err, out
+from ranrc._experiment.plan import Plan
+
+_INTERRUPTED = 130
+
+
+def announce(plan: Plan) -> None:
+    experiment, dataset = plan.experiment, plan.problem.dataset
+    for note in plan.notes:
+        err.print(f"note: {note}")
+    cost = _with_values(experiment.cost, beta=experiment.beta, gamma=experiment.gamma)
+    method = _with_values(experiment.method, epsilon=experiment.epsilon, alpha=experiment.alpha)
+    err.print(
+        f"Fitting {dataset.target_name} with {len(plan.columns)} coefficients "
+        f"to {len(dataset.targets):,} rows, cost {cost}"
+    )
+    err.print(
+        f"{plan.graph.size} nodes, {len(plan.graph.links)} links ({experiment.topology}), "
+        f"loss {experiment.loss:g}, method {method}, period {plan.period_ms} ms"
+    )
+
+
+def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
+    """Prints the result, and returns the exit status."""
+    if as_json:
+        print(json.dumps(summary, indent=1))
+    else:
+        if summary["x"]:
+            out.print(_coefficients(summary))
+        out.print(_score(summary))
+        out.print(f"Run folder: {folder}")
+    if summary["success"]:
+        return 0
+    err.print(f"ranrc: {summary['cause']}")
+    return _INTERRUPTED if summary["outcome"] == "interrupted" else 1
+
+
+def _with_values(name: str, **values: float | None) -> str:
+    given = ", ".join(f"{key} = {value:g}" for key, value in values.items() if value is not None)
+    return f"{name} ({given})" if given else name
+
+
+def _coefficients(summary: dict[str, Any]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column("coefficient", overflow="fold")
+    for heading in ("mean of nodes", "their spread", "centralised"):
+        table.add_column(heading, justify="right")
+    by_column = zip(*summary["x"].values(), strict=True)
+    for name, values, best in zip(summary["columns"], by_column, summary["x_star"], strict=True):
+        mean, spread = sum(values) / len(values), max(values) - min(values)
+        table.add_row(name, f"{mean:#.7g}", f"{spread:.1e}", f"{best:#.7g}")
+    return table
+
+
+def _score(summary: dict[str, Any]) -> str:
+    text = (
+        f"{summary['outcome'].capitalize()} after {summary['broadcasts']:,} broadcasts "
+        f"({summary['time_s']:.1f} s, {summary['mode']})"
+    )
+    if summary["error"] is not None:
+        reached = summary["broadcasts_to_tolerance"]
+        side = "not below {:g}" if reached is None else f"below {{:g}} from broadcast {reached:,}"
+        text += f": error {summary['error']:.1e}, {side.format(summary['tolerance'])}"
+    if summary["restarts"]:
+        text += f"; restarts: {summary['restarts']}"
+    return text
