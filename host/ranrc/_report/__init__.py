@@ -1,0 +1,1 @@
+"""From run folders to plots and one HTML page."""

@@ -1,0 +1,66 @@
+"""Reads a run folder back."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ranrc._errors import RanrcError
+from ranrc._experiment.options import Experiment
+from ranrc._experiment.toml_file import read_experiment
+from ranrc._runs.summary import FORMAT
+
+_REQUIRED = {
+    str: ("mode", "outcome", "target", "method"),
+    int: ("rows", "broadcasts", "restarts"),
+    float: ("tolerance",),
+    list: ("columns", "x_star", "parts", "events", "links"),
+    dict: ("x", "nodes"),
+}
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    if not path.is_file():
+        raise RanrcError(f"{folder} is not a run folder: {_what_it_is(folder)}")
+    try:
+        summary = json.loads(path.read_bytes())
+        if (found := summary["format"]) > FORMAT:
+            raise RanrcError(
+                f"{path} has format {found}, and this ranrc reads {FORMAT}; upgrade it"
+            )
+        _check(summary)
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"no {error}" if isinstance(error, KeyError) else error
+        raise RanrcError(f"{path} is damaged ({cause}); restore it, or run again") from None
+    return dict(summary)
+
+
+def like(folder: Path) -> Experiment:
+    """The run's experiment, with the loss that was measured on each link."""
+    links = read_summary(folder)["links"]
+    experiment = read_experiment(folder / "experiment.toml")
+    measured = {f"{k['from']}-{k['to']}": k["loss"] for k in links if k["loss"] is not None}
+    return experiment.updated({"link_loss": {**(experiment.link_loss or {}), **measured} or None})
+
+
+def _what_it_is(folder: Path) -> str:
+    if not folder.exists():
+        return "it does not exist"
+    if not folder.is_dir():
+        return "it is a file; name the folder that holds summary.json"
+    inner = max(folder.glob("*/summary.json"), default=None)
+    return "it has no summary.json" + (f" (did you mean {inner.parent}?)" if inner else "")
+
+
+def _check(summary: dict[str, Any]) -> None:
+    for kind, keys in _REQUIRED.items():
+        for key in keys:
+            if not isinstance(summary[key], kind):
+                raise TypeError(f"{key!r} is not of type {kind.__name__}")
+    if any(len(x) != len(summary["columns"]) for x in (summary["x_star"], *summary["x"].values())):
+        raise ValueError("the coefficients do not match the columns")
+    for link in summary["links"]:
+        if not {str(link["from"]), str(link["to"])} <= summary["nodes"].keys():
+            raise ValueError("a link names an unknown node")
+        if not 0 <= (link["loss"] or 0) <= 1:
+            raise ValueError("a link's loss is not from 0 to 1")

@@ -1,0 +1,82 @@
+import json
+import shutil
+
+import pytest
+
+import ranrc
+from ranrc._experiment.plan import Plan
+from ranrc._runs.stored import like, read_summary
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stored") / "run"
+    options = {"nodes": 3, "topology": "ring", "features": "RM", "rows": 30}
+    summary = ranrc.emulate(out=folder, link_loss={"1-2": 0.5}, loss=0, broadcasts=450, **options)
+    return folder, summary
+
+
+@pytest.fixture
+def folder(recorded, tmp_path):
+    return shutil.copytree(recorded[0], tmp_path / "run")
+
+
+def rewrite(folder, change):
+    summary = read_summary(folder)
+    change(summary)
+    (folder / "summary.json").write_text(json.dumps(summary))
+
+
+def test_reads_what_the_run_returned(recorded):
+    folder, summary = recorded
+    assert read_summary(folder) == summary
+
+
+def test_names_what_was_given_instead_of_a_run_folder(folder):
+    for path, cause in [
+        (folder / "absent", "does not exist"),
+        (folder / "trace.csv", "is a file"),
+        (folder / "nodes", "has no summary.json$"),
+        (folder.parent, r"did you mean .*run\?"),
+    ]:
+        with pytest.raises(ranrc.RanrcError, match=cause):
+            read_summary(path)
+
+
+@pytest.mark.parametrize("content", [b"", b'{"format": 1, "mo', b"[]", b"null", b"\xff\x00\x80"])
+def test_refuses_a_summary_that_is_no_json_object(folder, content):
+    (folder / "summary.json").write_bytes(content)
+    with pytest.raises(ranrc.RanrcError, match=r"summary\.json is damaged"):
+        read_summary(folder)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda summary: summary.update(format=99), "format 99.*upgrade"),
+        (lambda summary: summary.pop("links"), "no 'links'"),
+        (lambda summary: summary.update(x=[]), "'x' is not of type dict"),
+        (lambda summary: summary["x_star"].pop(), "do not match the columns"),
+        (lambda summary: summary["links"][0].update(to=9), "unknown node"),
+        (lambda summary: summary["links"][0].update(loss=7), "not from 0 to 1"),
+    ],
+)
+def test_names_what_is_wrong_with_a_summary(folder, change, cause):
+    rewrite(folder, change)
+    with pytest.raises(ranrc.RanrcError, match=cause):
+        read_summary(folder)
+
+
+def test_like_is_the_same_problem_with_the_measured_losses(recorded):
+    folder, summary = recorded
+    plan = Plan(like(folder))
+    assert plan.identity == summary["experiment"]
+    losses = {link: chances.after_delivery for link, chances in plan.losses.items()}
+    assert losses == {(link["from"], link["to"]): link["loss"] for link in summary["links"]}
+    assert losses[1, 2] == pytest.approx(0.5, abs=0.15)
+    assert losses[1, 2] != 0.5
+
+
+def test_like_keeps_the_set_loss_of_a_link_that_was_not_measured(folder):
+    rewrite(folder, lambda summary: [link.update(loss=None) for link in summary["links"][:2]])
+    assert like(folder).link_loss == {"1-2": 0.5, "3-1": 0}
