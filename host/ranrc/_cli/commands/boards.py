@@ -1,0 +1,76 @@
+"""List the attached boards.
+
+A running node is only listened to. Any other program is interrupted and started again.
+The exit status is 1 if some port has no usable board.
+
+examples:
+  ranrc boards
+  ranrc boards --port /dev/ttyUSB0 --port rfc2217://lab:4000 --json
+"""
+
+import argparse
+import json
+
+from rich.table import Table
+
+from ranrc._cli.console import err, out
+from ranrc._cli.port_options import add_port_options
+from ranrc._errors import RanrcError
+from ranrc._testbed.discovery import Board, discover
+from ranrc._testbed.ports import candidate_ports
+from ranrc._testbed.roster import Roster, read_roster
+
+_JSON_VERSION = 1
+_JSON_FIELDS = ("port", "chip", "mac", "version", "arch", "node", "running")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_port_options(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def execute(args: argparse.Namespace) -> int:
+    roster = read_roster(args.testbed)
+    ports = [port.device for port in candidate_ports(args.ports)]
+    if not ports:
+        raise RanrcError(
+            "no board is attached; check that the cable carries data and the hub has power, "
+            "or name a port with --port"
+        )
+    boards, problems = discover(ports, args.lines)
+    found = {board.mac for board in boards}
+    absent = {} if args.ports else {m: node for m, node in roster.nodes.items() if m not in found}
+
+    if args.json:
+        listed = [
+            {name: getattr(board, name) for name in _JSON_FIELDS}
+            | {"testbed_node": roster.nodes.get(board.mac)}
+            for board in boards
+        ]
+        report = {
+            "version": _JSON_VERSION,
+            "boards": listed,
+            "absent": absent,
+            "problems": problems,
+        }
+        out.print(json.dumps(report, indent=2))
+    elif boards:
+        # Wider than any terminal, because a port or a MAC that is cut short is of no use.
+        out.print(_table(boards, roster), width=10_000)
+    for problem in problems:
+        err.print(problem)
+    for mac, node in absent.items():
+        err.print(f"node {node} ({mac}) is in {args.testbed}, but was not found on USB")
+    return 1 if problems else 0
+
+
+def _table(boards: list[Board], roster: Roster) -> Table:
+    table = Table("port", "chip", "MAC", "MicroPython", "node", "state", box=None, pad_edge=False)
+    for board in boards:
+        node = "-" if board.node is None else str(board.node)
+        assigned = roster.nodes.get(board.mac, board.node)
+        if assigned != board.node:
+            node += f" ({assigned} once provisioned)"
+        state = "running" if board.running else "-"
+        table.add_row(board.port, board.chip, board.mac, board.version, node, state)
+    return table

@@ -1,0 +1,44 @@
+"""The medium that virtual radios share: one loopback UDP socket for each, and a list of them."""
+
+import socket
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+# Frames wait here until the board next looks at its radio, which is when its ring drops them.
+_BACKLOG_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Station:
+    index: int
+    mac: bytes
+    antenna: socket.socket
+
+
+class Air:
+    """Boards send straight to each other, so a busy host delays no frame."""
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory  # a file that only grows: the MAC and UDP port of each station
+        self._count = 0
+        directory.write_bytes(b"")
+
+    def join(self) -> Station:
+        """Adds a station, which running boards notice by themselves."""
+        antenna = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        antenna.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BACKLOG_BYTES)
+        antenna.bind(("127.0.0.1", 0))
+        antenna.setblocking(False)
+        locally_administered = b"\x02\x00"
+        station = Station(self._count, locally_administered + self._count.to_bytes(4), antenna)
+        self._count += 1
+        with self.directory.open("ab") as file:
+            file.write(struct.pack("<6sH", station.mac, antenna.getsockname()[1]))
+        return station
+
+    def leave(self, station: Station) -> None:
+        """Withdraws the port before closing it, as another program may be given it next."""
+        with self.directory.open("ab") as file:
+            file.write(struct.pack("<6sH", station.mac, 0))
+        station.antenna.close()

@@ -1,0 +1,61 @@
+"""A desk of virtual boards that all hear each other."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from ranrc._errors import RanrcError
+from ranrc._virtual.air import Air
+from ranrc._virtual.interpreter import find_interpreter
+
+if TYPE_CHECKING:
+    from ranrc._virtual.board import VirtualBoard
+
+DEFAULT_HEAP_BYTES = 100 * 1024
+
+
+class VirtualTestbed:
+    """Powers `count` boards up on entry and down on exit. Their flash stays in `folder`.
+
+    `heap_bytes` is the free heap of the 32-bit board to imitate. Pass the `air` of another
+    testbed to put both within earshot.
+    """
+
+    def __init__(
+        self,
+        count: int,
+        folder: Path,
+        *,
+        heap_bytes: int = DEFAULT_HEAP_BYTES,
+        air: Air | None = None,
+    ) -> None:
+        if os.name != "posix":
+            raise RanrcError("virtual boards need Linux or macOS: use WSL, or 'ranrc emulate'")
+        self._command = find_interpreter().command(heap_bytes)
+        self._count = count
+        self._folder = folder.resolve()
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self.air = air or Air(self._folder / "air")
+        self.boards: list[VirtualBoard] = []
+
+    @property
+    def ports(self) -> list[str]:
+        return [board.port for board in self.boards]
+
+    def __enter__(self) -> Self:
+        from ranrc._virtual.board import VirtualBoard  # its imports fail on Windows
+
+        with ExitStack() as cleanup:
+            for index in range(self._count):
+                board = VirtualBoard(self._folder / f"board{index:02}", self._command, self.air)
+                cleanup.callback(board.close)
+                self.boards.append(board)
+                board.plug(wait=False)
+            for board in self.boards:
+                board.await_boot()
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._cleanup.close()
