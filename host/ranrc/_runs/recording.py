@@ -1,0 +1,135 @@
+"""Reads back what a replay needs of a run folder."""
+
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ranrc import _firmware_code
+from ranrc._errors import RanrcError
+from ranrc._experiment.scaling import Coordinates
+from ranrc._runs.records import Identity, Wake, decode
+from ranrc._runs.stored import read_summary
+
+LOG, TRACE = "serial.log", "trace.csv"
+
+_codec = _firmware_code.load().records
+_WAKE_TAG = _codec.TAG + _codec.WAKE.encode()
+_ANY_KEY = bytes(32)  # frames are made anew, so the testbed's own key is not needed
+
+
+class Entry(NamedTuple):
+    """A wake record, and where it stands in the log."""
+
+    line: int
+    time_s: float
+    wake: Wake
+
+
+class DamagedEntry(NamedTuple):
+    line: int
+    time_s: float
+    node: int
+    wake: Wake | None  # what it says, if only its checksum is wrong
+
+
+class Row(NamedTuple):
+    line: int
+    time_s: float
+    node: int
+    cells: list[str]
+
+
+class Recording:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.entries: list[Entry] = []
+        self.damaged: list[DamagedEntry] = []
+        self.identities: dict[tuple[int, int], Identity] = {}  # by node and boot
+        try:
+            self._read_plan()
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise RanrcError(f"{folder} holds a damaged JSON file ({error!r})") from error
+        self._read_log()
+        self.rows = list(self._read_trace())
+
+    def build_node(self, node: int, boot: int, float_bits: int) -> Any:
+        """The firmware's `Node` as it was at power-up."""
+        firmware = _firmware_code.load(float_bits, user_cost=self.user_cost)
+        content = self._read(f"nodes/{node}/shard.bin")
+        try:
+            shard = firmware.shard.Shard(io.BytesIO(content), len(content))
+            return firmware.assembly.assemble(self.settings[node], shard, _ANY_KEY, boot)[0]
+        except Exception as error:  # the user's cost may raise anything
+            raise RanrcError(f"{self.folder}: cannot rebuild node {node}: {error!r}") from error
+
+    def _read_plan(self) -> None:
+        summary = read_summary(self.folder)
+        self.columns: list[str] = summary["columns"]
+        # The summary of a killed logger is a moment old, so the trace may hold more.
+        missed = sum(node["missing_records"] for node in summary["nodes"].values())
+        self.least_rows: int = summary["broadcasts"] - missed
+        self.settings = {
+            int(node): json.loads(self._read(f"nodes/{node}/settings.json"))
+            for node in summary["nodes"]
+        }
+        known = _firmware_code.load().assembly.SETTINGS_VERSION
+        for settings in self.settings.values():
+            if settings["format"] != known:
+                raise RanrcError(
+                    f"{self.folder} has settings of format {settings['format']} and this firmware "
+                    f"reads {known}; replay it with the ranrc that recorded it"
+                )
+        self.period_s: float = summary["period_ms"] / 1000
+        self.experiment: str = summary["experiment"]
+        is_custom = any(settings["cost"] == "custom" for settings in self.settings.values())
+        self.user_cost = self._read("cost.py").decode() if is_custom else None
+        arrays = json.loads(self._read("nodes/coordinates.json"))
+        self.coordinates = Coordinates(**{name: np.array(arrays[name], float) for name in arrays})
+
+    def _read_log(self) -> None:
+        for line, time_s, node, text in self._stamped_lines(LOG, b" "):
+            record = decode(text)
+            if isinstance(record, Identity) and record["node"] == node:
+                self.identities[node, record["boot"]] = record
+            elif wake := self._wake_of(node, record):
+                self.entries.append(Entry(line, time_s, wake))
+            elif record is None and _WAKE_TAG in text:
+                wake = self._wake_of(node, decode(_with_fresh_checksum(text)))
+                self.damaged.append(DamagedEntry(line, time_s, node, wake))
+
+    def _read_trace(self) -> Iterator[Row]:
+        for count, (line, time_s, node, text) in enumerate(self._stamped_lines(TRACE, b",")):
+            if text.endswith(b"\n") or count < self.least_rows:  # else torn by a kill
+                yield Row(line, time_s, node, text.decode(errors="replace").strip().split(","))
+
+    def _wake_of(self, node: int, record: object) -> Wake | None:
+        if isinstance(record, Wake) and record.node == node and len(record.x) == len(self.columns):
+            return record
+        return None
+
+    def _stamped_lines(
+        self, name: str, separator: bytes
+    ) -> Iterator[tuple[int, float, int, bytes]]:
+        """The number, time, node and rest of each line that starts with a time and a node."""
+        for number, line in enumerate(io.BytesIO(self._read(name)), 1):
+            try:
+                time_s, node, rest = line.split(separator, 2)
+                if int(node) in self.settings and 0 <= float(time_s) < np.inf:
+                    yield number, float(time_s), int(node), rest
+            except ValueError:
+                continue  # a header, or a loss that shows as a gap
+
+    def _read(self, name: str) -> bytes:
+        try:
+            return (self.folder / name).read_bytes()
+        except FileNotFoundError:
+            raise RanrcError(f"{self.folder} lacks {name}; copy the whole run folder") from None
+
+
+def _with_fresh_checksum(text: bytes) -> bytes:
+    fields = text.rpartition(_WAKE_TAG)[2].partition(b"*")[0].decode(errors="replace")
+    return str(_codec.line(_codec.WAKE, fields.strip())).encode()
