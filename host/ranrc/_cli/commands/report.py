@@ -1,0 +1,30 @@
+"""Draw one or more runs on a single HTML page.
+
+The page needs no other file and no network. Each plot is also saved as PNG and PDF, in the
+folder "plots" beside it. A run that was interrupted, or is still going, is drawn as far as it got.
+
+examples:
+  ranrc report runs/first                       writes runs/first/report.html
+  ranrc report runs/desk runs/twin --out both   a physical run over its emulation
+"""
+
+import argparse
+from pathlib import Path
+
+from ranrc._cli.console import err, out
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", nargs="+", type=Path, metavar="RUN_DIR", help="runs to overlay")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="where to write; by default the first RUN_DIR"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    with err.status("Drawing"):
+        from ranrc._report.writer import write_report  # matplotlib is slow to import
+
+        page = write_report(args.folders, args.out)
+    out.print(str(page))
+    return 0

@@ -1,0 +1,114 @@
+"""The coefficients: each node's over time, and the model that they end in."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from ranrc._experiment.costs import Floats
+from ranrc._report.marks import add_legend, column_label, pen, run_keys, run_label, say_empty
+from ranrc._report.run import Run, all_columns
+from ranrc._report.style import INK, new_figure
+from ranrc._report.thinning import keep_extremes
+
+_PANEL_WIDTH, _PANEL_HEIGHT = 2.4, 1.45
+_BUCKETS = 150  # across a panel, for each node
+_SILENT_PERIODS = 16  # after which a node's line is broken, and not drawn across the gap
+_NODE_COLOURS = LinearSegmentedColormap.from_list("nodes", ["#6a4c93", "#0072b2", "#35b779"])
+
+
+def coefficients_against_time(runs: Sequence[Run]) -> Figure:
+    columns = all_columns(runs)
+    across = min(len(columns), 3 if len(columns) in (5, 6, 9) else 4)
+    down = math.ceil(len(columns) / across)
+    figure = new_figure(4 * _PANEL_WIDTH, 0.3 + max(down * _PANEL_HEIGHT, 2.2))
+    grid = figure.add_gridspec(down, across)
+    panels = {name: figure.add_subplot(grid[index]) for index, name in enumerate(columns)}
+
+    nodes = len(runs[0].summary["nodes"])
+    by_node = ScalarMappable(Normalize(0.5, nodes + 0.5), _NODE_COLOURS.resampled(nodes))
+    for run in runs:
+        _draw_run(panels, run, by_node if len(runs) == 1 else None)
+
+    end_s = max(run.trace[:, 0].max(initial=0) for run in runs) or 1
+    for number, (name, axes) in enumerate(panels.items(), 1):
+        axes.set_title(column_label(name, number))
+        axes.set_xlim(0, end_s)
+        axes.locator_params(nbins=4)
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
+        axes.tick_params(labelsize="small", labelbottom=number > len(columns) - across)
+    figure.supxlabel("time (s)")
+    if len(runs) == 1 and nodes > 1:
+        ticks = MaxNLocator(8, integer=True)
+        bar = figure.colorbar(
+            by_node, ax=figure.axes, ticks=ticks, fraction=0.012, pad=0.015, aspect=35
+        )
+        bar.set_label("node")
+        bar.ax.set_frame_on(False)
+    optimum = Line2D([], [], label="centralised optimum", color=INK, linewidth=0.8, dashes=(4, 3))
+    add_legend(figure, [*run_keys(runs), optimum])
+    return figure
+
+
+def model(runs: Sequence[Run]) -> Figure:
+    """Slopes times their columns' spreads, which unlike bare slopes can share an axis."""
+    features = all_columns(runs)[:-1]
+    figure = new_figure(4.8, 0.9 + len(features) * (0.14 + 0.1 * min(len(runs), 8)))
+    axes = figure.subplots()
+    thickness = 0.7 / len(runs)
+    for run in runs:
+        rows = np.array([features.index(name) for name in run.columns[:-1]], dtype=float)
+        rows += thickness * (run.number - (len(runs) + 1) / 2)
+        optimum = np.array(run.summary["x_star"][:-1]) * run.feature_spreads
+        axes.barh(rows, optimum, 0.9 * thickness, color=run.colour, alpha=0.25, linewidth=0)
+        if estimates := list(run.summary["x"].values()):
+            effects = np.array(estimates)[:, :-1] * run.feature_spreads
+            axes.plot(effects.ravel(), np.tile(rows, len(effects)), ".", color=run.colour)
+    if not any(run.summary["x"] for run in runs):
+        say_empty(axes)
+    axes.use_sticky_edges = False
+    axes.axvline(0, color=INK, linewidth=0.6)
+    axes.set_yticks(range(len(features)), [column_label(n, i) for i, n in enumerate(features, 1)])
+    axes.set_ylim(len(features) - 0.4, -0.6)
+    axes.tick_params(axis="y", left=False, labelcolor=INK)
+    axes.grid(False, axis="y")
+    axes.spines["left"].set_visible(False)
+    figure.supxlabel("change in the prediction per standard deviation of the column")
+    keys = [Line2D([], [], color=r.colour, marker=".", ls="", label=run_label(r)) for r in runs]
+    shade = runs[0].colour if len(runs) == 1 else INK
+    add_legend(figure, [*keys, Patch(color=shade, alpha=0.25, lw=0, label="centralised optimum")])
+    return figure
+
+
+def _draw_run(panels: dict[str, Axes], run: Run, by_node: ScalarMappable | None) -> None:
+    stretches = _unbroken_stretches(run)
+    span_s = run.trace[:, 0].max(initial=0) or 1
+    buckets = [math.ceil(_BUCKETS * np.ptp(rows[:, 0]) / span_s) or 1 for rows in stretches]
+    style = pen(run) | {"linewidth": 0.7, "alpha": 0.75 if by_node else 0.45}
+    if by_node:
+        style["color"] = by_node.to_rgba(np.array([rows[0, 1] for rows in stretches]))
+    fits = run.fits()
+    for index, name in enumerate(run.columns):
+        curves = [rows[:, [0, 2 + index]] for rows in stretches]
+        thinned = [c[keep_extremes(c[:, 1], n)] for c, n in zip(curves, buckets, strict=True)]
+        axes = panels[name]
+        axes.add_collection(LineCollection(thinned, **style))
+        for fit in fits:
+            axes.axhline(fit.optimum[index], color=INK, linewidth=0.8, dashes=(4, 3))
+        axes.autoscale_view()
+
+
+def _unbroken_stretches(run: Run) -> list[Floats]:
+    """The trace's rows by node, cut where a node fell silent."""
+    rows = run.trace[np.argsort(run.trace[:, 1], kind="stable")]
+    silence_s = _SILENT_PERIODS * (run.experiment.period_ms or math.inf) / 1000
+    breaks = (np.diff(rows[:, 1]) != 0) | (np.diff(rows[:, 0]) > silence_s)
+    return np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else []

@@ -1,0 +1,44 @@
+"""Where to draw each node of a graph."""
+
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+
+from ranrc._experiment.costs import Floats
+from ranrc._experiment.graph import Link
+
+_MOST_ON_A_CIRCLE = 16  # of a graph that is neither a ring nor dense
+_NUDGES = 60
+
+
+def place_nodes(
+    links: Sequence[Link], positions: Sequence[Sequence[float] | None], spacing: float
+) -> Floats:
+    """A point for each node, about the unit square, and about `spacing` or more apart."""
+    size = len(positions)
+    if all(positions) and size > 2:
+        points = np.array(positions)
+    elif size <= _MOST_ON_A_CIRCLE or len(links) > size**2 / 4 or _is_ring(links, size):
+        angles = np.pi * (1 - 2 * np.arange(size) / size - (size > 2) / 2)
+        return 0.5 + 0.5 * np.c_[np.cos(angles), np.sin(angles)]
+    else:
+        graph: nx.Graph[int] = nx.Graph(links)
+        at = nx.spring_layout(graph, pos=nx.spectral_layout(graph), seed=0)
+        points = np.array([at[node] for node in range(1, size + 1)])
+    points = points - (points.min(axis=0) + points.max(axis=0)) / 2
+    return _nudged_apart(0.5 + points / np.ptp(points, axis=0).max(), spacing)
+
+
+def _is_ring(links: Sequence[Link], size: int) -> bool:
+    return all((receiver - sender) % size in (1, size - 1) for sender, receiver in links)
+
+
+def _nudged_apart(points: Floats, spacing: float) -> Floats:
+    points = points + np.random.default_rng(0).normal(0, 1e-6, points.shape)  # parts twins
+    for _ in range(_NUDGES):
+        offsets = points[:, None] - points
+        distances = np.linalg.norm(offsets, axis=2, keepdims=True)
+        shortfall = np.maximum(spacing - distances, 0)
+        points += 0.3 * (offsets * shortfall / np.maximum(distances, 1e-12)).sum(axis=1)
+    return points

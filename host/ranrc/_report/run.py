@@ -1,0 +1,112 @@
+"""One run folder, loaded for plotting."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ranrc._errors import RanrcError
+from ranrc._experiment.costs import Floats
+from ranrc._experiment.options import Experiment
+from ranrc._experiment.toml_file import read_experiment
+from ranrc._inputs.cells import tidy
+from ranrc._report.style import COLOURS
+from ranrc._runs.stored import read_summary
+
+INTERCEPT = "intercept"
+
+
+class Fit(NamedTuple):
+    """Where a group of nodes ended, and where it should have."""
+
+    nodes: list[int]
+    estimates: Floats  # a row for each of those nodes that reported one
+    optimum: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    number: int  # from 1, in the order given
+    name: str
+    summary: dict[str, Any]
+    experiment: Experiment
+    errors: Floats  # rows of time, broadcasts, error
+    trace: Floats  # rows of time, node, coefficients
+    feature_spreads: Floats  # standard deviations
+
+    @property
+    def label(self) -> str:
+        return f"{self.summary['mode']}: {self.name}"
+
+    @property
+    def colour(self) -> str:
+        return COLOURS[(self.number - 1) % len(COLOURS)]
+
+    @property
+    def columns(self) -> list[str]:
+        *features, _ = self.summary["columns"]
+        return [f"{name} (column)" if name == INTERCEPT else name for name in features] + [
+            INTERCEPT
+        ]
+
+    @property
+    def is_split(self) -> bool:
+        return bool(self.summary["outcome"] == "split")
+
+    def fits(self) -> list[Fit]:
+        """One for the live nodes or, after a split, one for each part, largest first."""
+        x = self.summary["x"]
+        whole = {"nodes": list(map(int, x)), "x_star": self.summary["x_star"]}
+        return [
+            Fit(
+                part["nodes"],
+                np.array([x[str(node)] for node in part["nodes"] if str(node) in x]),
+                np.array(part["x_star"]),
+            )
+            for part in (self.summary["parts"] if self.is_split else [whole])
+        ]
+
+
+def load_runs(folders: Sequence[Path]) -> list[Run]:
+    given = {folder.resolve(): folder for folder in folders}
+    names = [path.name for path in given]
+    return [
+        _load(folder, number, name if names.count(name) == 1 else folder.as_posix())
+        for number, (folder, name) in enumerate(zip(given.values(), names, strict=True), 1)
+    ]
+
+
+def all_columns(runs: Sequence[Run]) -> list[str]:
+    """Each name once. Runs are matched by name, so their columns need not be the same."""
+    return [*dict.fromkeys(name for run in runs for name in run.columns[:-1]), INTERCEPT]
+
+
+def _load(folder: Path, number: int, name: str) -> Run:
+    summary = read_summary(folder)
+    size = len(summary["columns"])
+    return Run(
+        number,
+        tidy(name),
+        summary,
+        read_experiment(folder / "experiment.toml"),
+        errors=_read_numbers(folder / "errors.csv", 3),
+        trace=_read_numbers(folder / "trace.csv", 2 + size),
+        feature_spreads=_read_numbers(folder / "data.csv", size - 1).std(axis=0),
+    )
+
+
+def _read_numbers(path: Path, width: int) -> Floats:
+    """The first columns. A last line with no end was torn by a kill, and is left out."""
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*contained no data")
+            file.readline()
+            lines = (line.decode() for line in file if line.endswith(b"\n"))
+            return np.loadtxt(lines, delimiter=",", usecols=range(width), ndmin=2)
+    except FileNotFoundError:
+        raise RanrcError(f"{path} is missing; a report needs the whole run folder") from None
+    except ValueError as error:
+        raise RanrcError(f"{path} is damaged ({error}); remove that row") from None

@@ -1,0 +1,113 @@
+"""The content of the page's tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ranrc._experiment.options import OPTIONS
+from ranrc._report.run import Run
+from ranrc._runs.monitor import COUNTERS, relative_error
+
+MOST_PARTS = 4
+# In a run folder these describe its own copy of the data, and not what the user chose.
+_OF_THE_COPY = ("data", "target", "features", "rows", "drop_missing", "shard_by", "decimal")
+_TROUBLES = ("resets", "missing_records", *COUNTERS)
+
+
+class Coefficient(NamedTuple):
+    median: float | None  # of the nodes
+    optimum: float
+    furthest: float | None  # of any node from the optimum
+
+
+class Model(NamedTuple):
+    run: Run
+    part: list[int] | None  # None for the whole network
+    coefficients: dict[str, Coefficient]
+
+
+class Health(NamedTuple):
+    node: int
+    state: str
+    error: float | None
+    incoming_loss: float | None
+    troubles: list[str]
+    facts: dict[str, Any]  # as in the summary
+
+
+def models(runs: Sequence[Run]) -> list[Model]:
+    found = []
+    for run in runs:
+        for nodes, estimates, optimum in run.fits()[:MOST_PARTS]:
+            medians = furthest = [None] * len(optimum)
+            if len(estimates):
+                medians = np.median(estimates, axis=0).tolist()
+                furthest = np.abs(estimates - optimum).max(axis=0).tolist()
+            rows = map(Coefficient, medians, optimum.tolist(), furthest)
+            part = nodes if run.is_split else None
+            found.append(Model(run, part, dict(zip(run.columns, rows, strict=True))))
+    return found
+
+
+def settings(runs: Sequence[Run]) -> dict[str, list[str]]:
+    """For each setting that any run has, every run's value."""
+    tables = [_settings(run) for run in runs]
+    rows = {name: [table[name] for table in tables] for name in tables[0]}
+    return {name: values for name, values in rows.items() if any(values)}
+
+
+def health(run: Run) -> list[Health]:
+    x = run.summary["x"]
+    optima = {node: fit.optimum for fit in run.fits() for node in fit.nodes}
+    losses: dict[int, list[float]] = {}
+    for link in measured_links(run):
+        losses.setdefault(link["to"], []).append(link["loss"])
+    rows = []
+    for key, facts in run.summary["nodes"].items():
+        node = int(key)
+        troubles = [
+            f"{name.replace('_', ' ')}: {facts[name]:,}" for name in _TROUBLES if facts.get(name)
+        ]
+        rows.append(
+            Health(
+                node,
+                "down" if not facts["live"] else "live" if key in x else "silent",
+                relative_error(np.array(x[key]), optima[node]) if key in x else None,
+                fmean(losses[node]) if node in losses else None,
+                [*troubles, *dict.fromkeys(facts["failures"])],
+                facts,
+            )
+        )
+    return rows
+
+
+def measured_links(run: Run) -> list[dict[str, Any]]:
+    """The worst first."""
+    links = [link for link in run.summary["links"] if link["loss"] is not None]
+    return sorted(links, key=lambda link: -link["loss"])
+
+
+def _settings(run: Run) -> dict[str, str]:
+    summary, experiment = run.summary, run.experiment
+    dropped = summary.get("dropped_rows")
+    options = {name: getattr(experiment, name) for name in OPTIONS if name not in _OF_THE_COPY}
+    options |= {
+        "cost": Path(experiment.cost).name,
+        "topology": Path(experiment.topology).name,
+        "link_loss": experiment.link_loss and f"set on {len(experiment.link_loss):,} links",
+        "delay_ms": experiment.delay_ms if summary["mode"] == "emulated" else None,
+        "faults": ", ".join(experiment.faults),
+    }
+    return {
+        "target": summary["target"],
+        "rows": f"{summary['rows']:,}" + (f" ({dropped:,} dropped)" if dropped else ""),
+        "coefficients": str(len(run.columns)),
+        **{name: _as_text(value) for name, value in options.items()},
+    }
+
+
+def _as_text(value: object) -> str:
+    return "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
