@@ -98,7 +98,8 @@ class Board:
             "boot": node.boot,
             "epoch": node.epoch,
             "cause": node.cause,
-            "members": "%x" % sum(1 << member for member in node.membership.members),
+            "members": _mask(node.membership.members),
+            "listeners": _mask(node.membership.listeners),
             "cut": self._impairment.cut,
             "send_errors": radio.send_errors,
             "radio_restarts": radio.restarts,
@@ -108,3 +109,7 @@ class Board:
         status.update(node.refused)
         status.update(console.heap())
         console.report(records.STATUS, status)
+
+
+def _mask(nodes: list[int]) -> str:
+    return "%x" % sum(1 << node for node in nodes)

@@ -18,7 +18,8 @@ from nrc.methods import Method
 class _Inbox:
     """What a node remembers of one in-neighbour."""
 
-    def __init__(self, payload_bytes: int) -> None:
+    def __init__(self, sender: int, payload_bytes: int) -> None:
+        self.sender = sender
         self.boot = 0
         self.sequence = 0
         self.parts = 0  # one bit for each part of that broadcast heard so far
@@ -36,12 +37,14 @@ class Node:
         self.boot = boot
         self.method = method
         self.membership = Membership(identity, boot, links)
-        self.inboxes = {i: _Inbox(len(method.payload)) for i in self.membership.sources}
+        # A list too, as a replay must walk them in the same order, and MicroPython's dicts do not.
+        self._inboxes = [_Inbox(i, len(method.payload)) for i in self.membership.sources]
+        self.inboxes = {inbox.sender: inbox for inbox in self._inboxes}
         self.sequence = 0
         self.epoch = 0
         self.cause = "start"
         self.refused = {"foreign": 0, "corrupt": 0, "replayed": 0}
-        self._age = 0  # broadcasts in this epoch
+        self.age = 0  # broadcasts in this epoch
         self._seal = seal
         self._parts = [frames.blank(n) for n in frames.part_lengths(len(method.payload))]
         self._all_parts = (1 << len(self._parts)) - 1
@@ -49,12 +52,12 @@ class Node:
     def wake(self) -> list[bytearray]:
         """Take one step. The frames returned are reused by the next call."""
         self.sequence += 1
-        for sender, inbox in self.inboxes.items():
+        for inbox in self._inboxes:
             inbox.silent_wakes += 1
             if inbox.silent_wakes > MAX_GAP:
-                self.membership.observe(sender, False)
+                self.membership.observe(inbox.sender, False)
         self._follow_membership()
-        self._age = min(self._age + 1, 255)
+        self.age = min(self.age + 1, 255)
         self.method.wake(len(self.membership.listeners))
 
         payload = memoryview(self.method.payload)
@@ -117,17 +120,15 @@ class Node:
             self._restart(self.epoch + 1, "links")
 
     def _restart(self, epoch: int, cause: str) -> None:
-        self.epoch, self.cause, self._age = epoch, cause, 0
+        self.epoch, self.cause, self.age = epoch, cause, 0
         self.method.restart()
-        for inbox in self.inboxes.values():
+        for inbox in self._inboxes:
             inbox.absorbed = 0
             inbox.previous[:] = bytes(len(inbox.previous))
 
     def _fill(self, frame: bytearray, part: int, body: bytes | memoryview) -> None:
         origin = (frames.VERSION, self._seal.mark, self.identity, part)
-        struct.pack_into(
-            HEADER, frame, 0, *origin, self._age, self.boot, self.sequence, self.epoch
-        )
+        struct.pack_into(HEADER, frame, 0, *origin, self.age, self.boot, self.sequence, self.epoch)
         frame[HEADER_BYTES:-TAG_BYTES] = body
         self._seal.sign(frame)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ranrc import _firmware_code
 from ranrc._experiment.costs import Floats
 from ranrc._experiment.graph import name_nodes
-from ranrc._runs.monitor import SILENCE_PERIODS, Monitor, relative_error
+from ranrc._runs.monitor import SILENCE_PERIODS, Monitor, NodeState, describe_split, relative_error
 
 _X_LIMIT: int = _firmware_code.load().fixed.X_LIMIT
 _QUIET_WAKES = 16
@@ -80,45 +80,59 @@ class Judge:
 
     def unless_split(self, verdict: Verdict) -> Verdict:
         parts = self._monitor.parts()
-        if len(parts) < 2:
-            return verdict
-        return Verdict(
-            "split",
-            f"the network is split into {len(parts)} parts, each fitting only its own data: "
-            + "; ".join(map(name_nodes, parts)),
-        )
+        return Verdict("split", describe_split(parts)) if len(parts) > 1 else verdict
 
     def _has_settled(self, time_s: float) -> bool:
         monitor, silence_s = self._monitor, SILENCE_PERIODS * self._period_s
-        if self._faults_end_s or monitor.last_fault_s is not None:
-            # Until the nodes have had time to notice a fault, stillness proves nothing.
-            if time_s < max(self._faults_end_s, monitor.last_fault_s or 0) + 1.25 * silence_s:
-                return False
-        quiet_s = _QUIET_SHARE * (time_s - monitor.last_upset_s)
-        checked = False
-        for node in monitor.live:
-            state = monitor.nodes[node]
-            if time_s - state.last_heard_s > 2 * silence_s:
-                continue  # its port is gone, but its neighbours still hear it
-            ball = self._balls.get(state.members)
-            if (
-                ball is None
-                or not state.members <= monitor.live
-                or ball.wakes[node] < _QUIET_WAKES
-                or time_s - state.last_heard_s > _QUIET_WAKES * self._period_s
-                or ball.since_s < monitor.last_upset_s
-                or time_s - ball.since_s < quiet_s
-                or not self._is_unanimous(time_s, state.members)
-                or np.abs(ball.centre_counts).max() >= _X_LIMIT
-            ):
-                return False
-            checked = True
-        return checked
+        # Until the nodes have had time to notice a fault, stillness proves nothing.
+        last_fault_s = max(self._faults_end_s, monitor.last_fault_s or 0)
+        if monitor.plan.faults and time_s < last_fault_s + 1.25 * silence_s:
+            return False
+        # A live node that is silent for longer has lost its port, but its neighbours hear it.
+        reporting = {
+            node: state
+            for node, state in monitor.nodes.items()
+            if node in monitor.live and time_s - state.last_heard_s <= 2 * silence_s
+        }
+        return (
+            bool(reporting)
+            and all(self._is_still(time_s, node, state) for node, state in reporting.items())
+            and self._agree_on_parts(reporting)
+            and self._agree_on_links(reporting)
+        )
 
-    def _is_unanimous(self, time_s: float, members: frozenset[int]) -> bool:
-        recent_s = time_s - _QUIET_WAKES * self._period_s
-        states = [self._monitor.nodes[node] for node in members]
-        return len({(s.members, s.epoch) for s in states if s.last_heard_s >= recent_s}) == 1
+    def _is_still(self, time_s: float, node: int, state: NodeState) -> bool:
+        ball, upset_s = self._balls.get(state.members), self._monitor.last_upset_s
+        return (
+            ball is not None
+            and ball.wakes[node] >= _QUIET_WAKES
+            and ball.since_s >= upset_s
+            and time_s - ball.since_s >= _QUIET_SHARE * (time_s - upset_s)
+            and time_s - state.last_heard_s <= _QUIET_WAKES * self._period_s
+            and np.abs(ball.centre_counts).max() < _X_LIMIT
+            and not state.has_bad_numbers
+        )
+
+    def _agree_on_parts(self, reporting: dict[int, NodeState]) -> bool:
+        views = {node: (state.members, state.epoch) for node, state in reporting.items()}
+        return all(
+            members <= self._monitor.live
+            and all(views[node] == (members, epoch) for node in members & views.keys())
+            for members, epoch in set(views.values())
+        )
+
+    def _agree_on_links(self, reporting: dict[int, NodeState]) -> bool:
+        """Paying into a dead link, or not into a live one, brings agreement on a wrong x."""
+        for sender, receiver in self._monitor.plan.graph.links:
+            state = reporting.get(sender)
+            if state and receiver in reporting and receiver in state.members:
+                silence = self._monitor.silent_wakes((sender, receiver))
+                if state.listeners >> receiver & 1:
+                    if 2 * silence > self._balls[state.members].wakes[receiver]:
+                        return False
+                elif silence < SILENCE_PERIODS:
+                    return False
+        return True
 
     def _likely_cause(self, time_s: float) -> str:
         monitor, experiment = self._monitor, self._experiment
@@ -126,6 +140,11 @@ class Judge:
         failed = "the nodes did not settle"
         if not any(state.last_heard_s > recent_s for state in monitor.nodes.values()):
             return "no board is reporting; check their power and cables"
+        if troubled := [n for n, state in monitor.observed().items() if state.has_bad_numbers]:
+            return (
+                f"{failed}: the cost gives non-finite or huge numbers on rows of "
+                f"{name_nodes(troubled)}; check the cost and those rows"
+            )
         if monitor.last_upset_s > recent_s:
             return f"{failed}: they keep restarting, so links lose too much or a board reboots"
         if experiment.method == "subgradient":
@@ -134,9 +153,8 @@ class Judge:
         spread = max(relative_error(x, states[0]) for x in states)
         if spread < 1e-5 and experiment.tolerance < 1e-5:
             return f"{failed}: they agree to {spread:.0e}, and --tolerance is below their rounding"
-        symptom = (
-            "x diverged" if self._last_clamped_s > recent_s else f"they differ by {spread:.0e}"
-        )
+        diverged = self._last_clamped_s > recent_s
+        symptom = "x diverged" if diverged else f"they differ by {spread:.0e}"
         if experiment.method == "paper":
             return f"{failed} ({symptom}): --epsilon {experiment.epsilon:g} is probably too large"
         remedy = "raise --beta or --gamma" if experiment.beta else "raise --gamma"

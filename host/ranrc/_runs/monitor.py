@@ -10,7 +10,7 @@ import numpy as np
 from ranrc import _firmware_code
 from ranrc._experiment.costs import Floats
 from ranrc._experiment.faults import Fault
-from ranrc._experiment.graph import Link
+from ranrc._experiment.graph import Link, name_nodes, strong_parts
 from ranrc._experiment.plan import Plan
 from ranrc._runs.records import Identity, Status, Wake
 
@@ -20,11 +20,18 @@ COUNTERS = (
 )
 SILENCE_PERIODS: int = _firmware_code.load().fixed.MAX_GAP  # after which nodes give a link up
 _RECOVERY_PERIODS = 30  # new epochs closer together than this belong to one recovery
+_RESTART_CAUSES = {
+    "reboot": "a neighbour has rebooted",
+    "gap": "it missed more than the counters hold",
+    "links": "its links have changed",
+    "joined": "a neighbour has begun a new epoch",
+}
 
 
 @dataclass
 class NodeState:
     members: frozenset[int]  # of its strongly connected part, in its own view
+    listeners: int = -1  # a bit for each link that it still pays into
     x: Floats | None = None
     error: float = math.inf
     boot: int = 0
@@ -35,6 +42,7 @@ class NodeState:
     missing_records: int = 0
     first_heard_s: float = 0.0
     last_heard_s: float = 0.0
+    has_bad_numbers: bool = False  # between its last two reports
     failures: list[str] = field(default_factory=list)
     identity: dict[str, Any] = field(default_factory=dict)
     status: dict[str, Any] = field(default_factory=dict)
@@ -55,6 +63,7 @@ class LinkTally:
     heard: int = 0
     spanned: int = 0
     last: tuple[int, int, int] | None = None  # receiver's boot, sender's boot, sequence number
+    heard_at_wake: int = 0  # of the receiver
 
 
 class Monitor:
@@ -72,7 +81,10 @@ class Monitor:
         self._parts_per_broadcast = len(plan.load.frame_lengths)
         self._tallies = {link: LinkTally() for link in plan.graph.links}
         self._killed: set[int] = set()
+        self._cut: set[Link] = set()
         self._last_epoch_s = -math.inf
+        self._highest_epoch = 0
+        self._noted_parts = [list(plan.nodes)]
         self._rescore()
 
     @property
@@ -84,9 +96,21 @@ class Monitor:
         return {n: s for n, s in self.nodes.items() if n in self.live and s.x is not None}
 
     def parts(self) -> list[list[int]]:
-        """The strongly connected parts that the live nodes believe in, largest first."""
-        views = {state.members & self.live for state in self.observed().values()}
-        return sorted(map(sorted, views), key=lambda part: (-len(part), part))
+        """The strongly connected parts of the live nodes, largest first.
+
+        A link counts unless the host has cut it, or either end has given the other up.
+        """
+        nodes, observed = self.nodes, self.observed()
+        links = [
+            (sender, receiver)
+            for sender, receiver in self._tallies.keys() - self._cut
+            if sender in nodes[receiver].members and receiver in nodes[sender].members
+        ]
+        return [part for part in strong_parts(self.live, links) if observed.keys() & part]
+
+    def silent_wakes(self, link: Link) -> int:
+        """The receiver's wakes since it last heard the sender."""
+        return self.nodes[link[1]].wakes - self._tallies[link].heard_at_wake
 
     def link_loss(self, link: Link) -> float | None:
         tally = self._tallies[link]
@@ -109,7 +133,12 @@ class Monitor:
             self._set_live(self.live - {fault.node})
         elif fault.kind == "revive":
             self._killed.discard(fault.node)
+            self.nodes[fault.node].members = frozenset(self.nodes)
             self._set_live(self.live | {fault.node})
+        elif fault.kind == "cut":
+            self._cut.add(fault.link)
+        elif fault.kind == "mend":
+            self._cut.discard(fault.link)
 
     def note_silence(self, time_s: float) -> None:
         """Give up nodes that neither the host nor any other node has heard for long."""
@@ -130,11 +159,15 @@ class Monitor:
             state.identity = report
             return
         members = report.members() & frozenset(self.nodes) | {node}
-        if report["epoch"] != state.epoch or members != state.members:
-            self.last_upset_s = time_s
+        is_news = report["epoch"] != state.epoch or members != state.members
         if report["epoch"] != state.epoch and (state.status or state.resets):
-            self._note_new_epoch(time_s, node, report["cause"])
+            self._note_new_epoch(time_s, report)
+        state.has_bad_numbers = report.get("bad_numbers", 0) > state.status.get("bad_numbers", 0)
+        state.listeners = int(report.get("listeners", "-1"), 16)
         state.status, state.members, state.epoch = report, members, report["epoch"]
+        if is_news:
+            self.last_upset_s = time_s
+            self._note_parts(time_s, node)
 
     def take_wake(self, time_s: float, wake: Wake) -> Floats:
         """Returns x in the data's units."""
@@ -167,12 +200,29 @@ class Monitor:
             state.boot, state.sequence, state.epoch, state.status = boot, 0, 0, {}
         return state
 
-    def _note_new_epoch(self, time_s: float, node: int, cause: str) -> None:
-        if time_s - self._last_epoch_s > _RECOVERY_PERIODS * self.plan.period_ms / 1000:
-            self.note_event(time_s, "restart", node, cause)
+    def _note_new_epoch(self, time_s: float, status: Status) -> None:
+        cause = status["cause"]
+        is_straggler = cause == "joined" and status["epoch"] <= self._highest_epoch
+        periods = (time_s - self._last_epoch_s) * 1000 / self.plan.period_ms
+        if periods > _RECOVERY_PERIODS and not is_straggler:
+            self.note_event(time_s, "restart", status["node"], _RESTART_CAUSES.get(cause, cause))
         self._last_epoch_s = time_s
+        self._highest_epoch = max(self._highest_epoch, status["epoch"])
+
+    def _note_parts(self, time_s: float, node: int) -> None:
+        """Views disagree while the news spreads, so wait until they all tell the same story."""
+        views = {state.members for state in self.observed().values()}
+        if sum(map(len, views)) != len(self.live) or self.live != frozenset().union(*views):
+            return
+        parts, before = self.parts(), self._noted_parts
+        if len(parts) > 1 and parts != before:
+            self.note_event(time_s, "split", node, describe_split(parts))
+        elif len(parts) == 1 < len(before):
+            self.note_event(time_s, "merge", node, "the live nodes are one network again")
+        self._noted_parts = parts
 
     def _tally(self, wake: Wake, missing_records: int) -> None:
+        wakes = self.nodes[wake.node].wakes
         if missing_records:  # what the log lost, the radio did not
             for sender in self.plan.graph.sources(wake.node):
                 self._tallies[sender, wake.node].last = None
@@ -180,11 +230,12 @@ class Monitor:
             tally = self._tallies.get((sender, wake.node))
             if tally is not None and part < self._parts_per_broadcast:
                 last, tally.last = tally.last, (wake.boot, boot_low, sequence_low)
-                gap = (
-                    (sequence_low - last[2]) & 0xFFFF if last and last[:2] == tally.last[:2] else 1
-                )
+                gap = 1
+                if last and last[:2] == tally.last[:2]:
+                    gap = (sequence_low - last[2]) & 0xFFFF
                 tally.spanned += gap if gap <= SILENCE_PERIODS else 1  # longer is an outage
                 tally.heard += 1
+                tally.heard_at_wake = wakes
 
     def _set_live(self, live: set[int]) -> None:
         self.live = live
@@ -204,6 +255,11 @@ class Monitor:
             self.broadcasts_to_tolerance = None
         elif self.broadcasts_to_tolerance is None:
             self.broadcasts_to_tolerance = self.broadcasts
+
+
+def describe_split(parts: list[list[int]]) -> str:
+    names = "; ".join(map(name_nodes, parts))
+    return f"the network is split into {len(parts)} parts, each fitting only its own data: {names}"
 
 
 def relative_error(x: Floats, reference: Floats) -> float:

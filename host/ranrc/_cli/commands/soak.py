@@ -1,0 +1,74 @@
+"""Inflict random faults on random emulated networks, and check that each one heals.
+
+A seed decides the graph, the table, the losses and the faults. In every run, mass must be
+conserved exactly, each part that is left must end within 1e-4 of the optimum of its own data,
+and the summary must tell the truth. The exit status is 1 if any run fails.
+
+examples:
+  ranrc soak                                          20 schedules, on all cores
+  ranrc soak --seeds 500 --scheduler tcp://head:8786  500, on a Dask cluster
+  ranrc soak --first-seed 17 --seeds 1 --out runs/17  one, keeping its run folder
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+from ranrc._cli.console import out
+from ranrc._errors import RanrcError
+from ranrc._runs.folder import claim_folder
+from ranrc._soak.trial import Trial, run_seed
+from ranrc._sweep.pool import run_all
+
+_SEED_LIMIT = 1_000_000
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seeds", type=int, default=20, metavar="N", help="how many schedules; by default 20"
+    )
+    parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="by default 0")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="keep each run's folder in here")
+    parser.add_argument("--workers", type=int, metavar="N", help="by default one for each core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def execute(args: argparse.Namespace) -> int:
+    _check(args)
+    seeds = range(args.first_seed, args.first_seed + args.seeds)
+    job = partial(run_seed, out=args.out and claim_folder(args.out, "emulated"))
+    trials = []
+    for seed, trial in run_all(
+        job, seeds, description="schedules", workers=args.workers, scheduler=args.scheduler
+    ):
+        trials.append(trial)
+        if trial.violations:
+            out.print(f"Seed {seed} failed: {'; '.join(trial.violations)}")
+            out.print(f"  ranrc soak --first-seed {seed} --seeds 1 --out runs/soak-{seed}")
+    out.print(_totals(trials))
+    return int(any(trial.violations for trial in trials))
+
+
+def _check(args: argparse.Namespace) -> None:
+    for flag, value, least in (
+        ("--seeds", args.seeds, 1),
+        ("--first-seed", args.first_seed, 0),
+        ("--workers", args.workers, 1),
+    ):
+        if value is not None and not least <= value <= _SEED_LIMIT:
+            raise RanrcError(f"{flag} must be from {least} to {_SEED_LIMIT:,}, not {value}")
+    if args.scheduler and (args.out or args.workers):
+        raise RanrcError("--out and --workers are for this machine; give neither with --scheduler")
+
+
+def _totals(trials: list[Trial]) -> str:
+    passed = sum(not trial.violations for trial in trials)
+    return (
+        f"{passed} of {len(trials)} schedules passed; "
+        f"the largest error is {max(trial.error for trial in trials):.1e}.\n"
+        f"{sum(trial.faults for trial in trials):,} faults, "
+        f"{sum(trial.restarts for trial in trials):,} restarts, "
+        f"{sum(trial.parts > 1 for trial in trials):,} lasting splits, "
+        f"{sum(trial.audits for trial in trials):,} audits of mass, "
+        f"{sum(trial.broadcasts for trial in trials):,} broadcasts."
+    )
