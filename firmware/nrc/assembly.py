@@ -5,7 +5,7 @@ from binascii import unhexlify
 
 from nrc import costs
 from nrc.frames import Seal
-from nrc.methods import Auto, Method, Paper
+from nrc.methods import Auto, Method
 from nrc.node import Node
 from nrc.objective import Objective
 from nrc.shard import Shard
@@ -14,7 +14,7 @@ SETTINGS_VERSION = 1
 
 
 def assemble(settings: dict, shard: Shard, key: bytes, boot: int) -> tuple[Node, Objective]:
-    objective = Objective(shard, _cost(settings))
+    objective = _objective(settings, shard)
     method = _method(settings, objective)
     seal = Seal(key, unhexlify(settings["experiment"]))
     return Node(settings["node"], boot, unhexlify(settings["links"]), method, seal), objective
@@ -25,15 +25,15 @@ def _real(text: str) -> float:
     return array("f", unhexlify(text))[0]
 
 
-def _cost(settings: dict) -> costs.Cost:
+def _objective(settings: dict, shard: Shard) -> Objective:
     name, parameter = settings["cost"], _real(settings["cost_parameter"])
     if name == "huber":
-        return costs.huber(parameter)
+        return Objective(shard, costs.huber(parameter), parameter)
     if name == "custom":
         from nrc.user_cost import cost  # type: ignore[import-not-found]
 
-        return costs.custom(cost, parameter)
-    return {"squares": costs.squares, "logistic": costs.logistic}[name]
+        return Objective(shard, costs.custom(cost, parameter))
+    return Objective(shard, {"squares": costs.squares, "logistic": costs.logistic}[name])
 
 
 def _method(settings: dict, objective: Objective) -> Method:
@@ -42,4 +42,8 @@ def _method(settings: dict, objective: Objective) -> Method:
         from nrc.subgradient import Subgradient
 
         return Subgradient(objective, x, step)
-    return Paper(objective, x, step) if name == "paper" else Auto(objective, x)
+    if name == "paper":
+        from nrc.paper import Paper
+
+        return Paper(objective, x, step)
+    return Auto(objective, x)

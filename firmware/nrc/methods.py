@@ -1,7 +1,9 @@
-"""ra-NRC: the order in which a node steps, evaluates, injects and splits."""
+"""ra-NRC: the order in which a node steps, evaluates, injects and splits.
+
+`Auto` is the default. `paper` and `subgradient` hold the other methods, and load only on demand.
+"""
 
 from array import array
-from math import ldexp
 
 from micropython import const
 
@@ -13,6 +15,7 @@ from nrc.solver import WEIGHT_ONE, Solver
 
 _KAPPA_FLOOR = const(19)  # 0.3 WEIGHT_ONE
 _KAPPA_CEILING = const(64_000)
+_STEPS_PER_DAMPING = const(4)  # D only paces the step, so it may be stale
 _LONGEST_STEP = const(16)  # as an exponent; with 12 bits of step, that spans the range of x
 
 
@@ -33,7 +36,7 @@ class Method:
         raise NotImplementedError
 
 
-class _NewtonConsensus(Method):
+class NewtonConsensus(Method):
     def __init__(self, objective: Objective, x: array) -> None:
         self.x = x
         self.masses = Masses(len(x))
@@ -49,7 +52,7 @@ class _NewtonConsensus(Method):
         self.masses.restart(self._objective.local)
 
 
-class Auto(_NewtonConsensus):
+class Auto(NewtonConsensus):
     """One damped Newton step a wake, x += (z + kappa D)^-1 (y - z x), with no step size.
 
     D is the node's own majorising Hessian. It fades the step when the node holds little mass.
@@ -58,6 +61,7 @@ class Auto(_NewtonConsensus):
     def __init__(self, objective: Objective, x: array) -> None:
         super().__init__(objective, x)
         self._kappa = WEIGHT_ONE
+        self._steps = 0
 
     def wake(self, listeners: int) -> None:
         self._step()
@@ -73,46 +77,13 @@ class Auto(_NewtonConsensus):
         if not solver.factorise(z, c):
             self._kappa = min(2 * self._kappa, _KAPPA_CEILING)
             return
-        if solver.factorise(z, c, self._objective.damping(), self._kappa):
+        if not self._steps % _STEPS_PER_DAMPING:
+            self._objective.update_damping()
+        self._steps += 1
+        if solver.factorise(z, c, self._objective.damping, self._kappa):
             step = solver.step
             exponent = solver.solve(self.masses.residual(x))
             kernels.rescale(step, step, min(exponent, _LONGEST_STEP), len(x))
             for i in range(len(x)):
                 x[i] = clamp(x[i] + step[i], X_LIMIT)
         self._kappa = max(self._kappa * 9 // 10, _KAPPA_FLOOR)
-
-
-class Paper(_NewtonConsensus):
-    """Algorithm 1: x = (1 - epsilon) x + epsilon [z]_c^-1 y, on every wake and reception."""
-
-    def __init__(self, objective: Objective, x: array, epsilon: float) -> None:
-        super().__init__(objective, x)
-        self._epsilon = epsilon
-        self._fraction = array("f", bytes(4 * len(x)))
-
-    def wake(self, listeners: int) -> None:
-        self.masses.inject(self._objective.local)
-        self._step()  # splitting leaves y / z as it is, so step while z has more digits
-        self.masses.split(self.x, listeners)
-        self._objective.evaluate(self.x)
-
-    def receive(self, payload: bytearray, previous: bytearray) -> None:
-        self.masses.absorb(payload, previous)
-        self.masses.inject(self._objective.local)
-        self._step()
-        self._objective.evaluate(self.x)
-
-    def _step(self) -> None:
-        x, z, solver, c = self.x, self.masses.held.z, self._solver, self._threshold
-        # [z]_c is z while z > c I; otherwise its diagonal is raised until that holds.
-        lift = 0
-        while not solver.factorise(z, lift - c):
-            lift = 2 * lift or c
-        solver.factorise(z, lift)
-        exponent = solver.solve(self.masses.residual(x))
-        gain = ldexp(self._epsilon, exponent)
-        for i in range(len(x)):
-            # A small epsilon moves x by less than one count, so the fractions are kept.
-            move = solver.step[i] * gain + self._fraction[i]
-            self._fraction[i] = move - int(move)
-            x[i] = clamp(x[i] + int(move), X_LIMIT)

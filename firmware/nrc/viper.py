@@ -14,8 +14,14 @@ from array import array
 import micropython
 from micropython import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:  # viper takes any buffer as a pointer
+    ptr8 = bytearray
+    ptr32 = array | memoryview
+
 _LIMB = const(14)
 _LIMB_MASK = const(0x3FFF)
+_ONE = const(1 << 28)
 
 # How `multiply` walks its matrix.
 BY_ROWS = const(0)
@@ -167,6 +173,47 @@ def multiply(wide: ptr32, matrix: ptr32, vector: ptr32, shape: ptr32):
             j += 1
         wide[2 * i] = top >> shift
         wide[2 * i + 1] = ((top & ((1 << shift) - 1)) << _LIMB | middle) >> shift
+
+
+@micropython.viper
+def _portion(fraction: int, value: int) -> int:
+    """value * fraction / _ONE, rounded, for 0 <= fraction <= _ONE and 0 <= value < 2^30."""
+    f_high = fraction >> _LIMB
+    v_high = value >> _LIMB
+    fraction &= _LIMB_MASK
+    value &= _LIMB_MASK
+    middle = f_high * value + fraction * v_high + (fraction * value >> _LIMB)
+    return f_high * v_high + ((middle + (1 << (_LIMB - 1))) >> _LIMB)
+
+
+@micropython.viper
+def huber(slopes: ptr32, curvatures: ptr32, secants: ptr32, targets: ptr32, shape: ptr32):
+    """`costs.huber` on every row. The predictions come in `slopes`.
+
+    With q = beta / (beta + |r|), the slope is +-(1 - q^2), and in units of their peak the
+    curvature is q^3 and the secant (q + q^2) / 2. shape is (rows, beta, peak slope, peak weight).
+    Needs |prediction| and both peaks below 2^30, and |target| and beta below 2^29.
+    """
+    pad = int(_PAD)
+    for row in range(shape[0]):
+        residual = (slopes[row] - targets[row]) << pad >> pad
+        remainder = residual if residual > 0 else 0 - residual
+        reach = remainder + shape[1]
+        q = _ONE
+        bit = _ONE >> 1
+        while bit:  # long division, taking |r| / reach from 1
+            remainder -= reach - remainder
+            borrow = remainder >> 31
+            remainder += reach & borrow
+            q -= bit & (borrow ^ -1)
+            bit >>= 1
+        slope = int(_portion(_ONE - int(_portion(q, q)), shape[2]))
+        slopes[row] = slope if residual > 0 else 0 - slope
+        q >>= _LIMB  # the weights need few digits
+        linear = (shape[3] >> _LIMB) * q
+        square = (linear >> _LIMB) * q
+        curvatures[row] = (square >> _LIMB) * q
+        secants[row] = (linear + square) >> 1
 
 
 @micropython.viper

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 _INT32 = np.dtype(np.int32)
 _BY_ROWS, _BY_COLUMNS = 0, 1
+_ONE = 1 << 28
 
 
 def _view(buffer: Any, count: int) -> NDArray[np.int32]:
@@ -74,6 +75,23 @@ def multiply(wide: Any, matrix: Any, vector: Any, shape: Sequence[int]) -> None:
     out[1::2] = total & 0x3FFF
 
 
+def _portion(fraction: Any, value: Any) -> Any:
+    return (fraction * value + (_ONE >> 1)) >> 28
+
+
+def huber(slopes: Any, curvatures: Any, secants: Any, targets: Any, shape: Sequence[int]) -> None:
+    rows, beta, peak_slope, peak_weight = shape
+    residuals = _view(slopes, rows) - _view(targets, rows)
+    distances = np.abs(residuals).astype(np.int64)
+    q = _ONE - (distances << 28) // (distances + beta)
+    _view(slopes, rows)[:] = np.sign(residuals) * _portion(_ONE - _portion(q, q), peak_slope)
+    q >>= 14
+    linear = (peak_weight >> 14) * q
+    square = (linear >> 14) * q
+    _view(curvatures, rows)[:] = (square >> 14) * q
+    _view(secants, rows)[:] = (linear + square) >> 1
+
+
 def gram(out: Any, scratch: Any, matrix: Any, weights: Any, shape: Sequence[int]) -> None:
     rows, columns, coarse = shape
     roots = np.sqrt(_view(weights, rows)).astype(np.int32)
@@ -97,5 +115,6 @@ def count_in(mass: Any, new: Any, old: Any, count: int) -> None:
 TWINS: dict[str, Callable[..., Any]] = {
     "bit_length": int.bit_length,
     "isqrt": math.isqrt,
-    **{f.__name__: f for f in (peak, add, rescale, divide, multiply, gram, count_out, count_in)},
+    **{f.__name__: f for f in (peak, add, rescale, divide, multiply, huber, gram)},
+    **{f.__name__: f for f in (count_out, count_in)},
 }

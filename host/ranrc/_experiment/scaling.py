@@ -5,7 +5,9 @@ every result back. It uses only the columns' moments and the target's spread, ne
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ from ranrc._errors import RanrcError
 from ranrc._experiment.costs import Floats, best_prediction, sample_targets
 from ranrc._experiment.problem import Problem
 
+PREDICTION_STEP = 8  # one count of a prediction, in counts of x
 _RANGE_IN_SPREADS = 16
 _FARTHEST_START_IN_SPREADS = 32
 
@@ -50,8 +53,9 @@ class Scaling:
 
 def robust_spread(values: Floats) -> Floats:
     """The median absolute deviation of each column, among values off the median; else 0."""
+    median: Callable[..., Any] = np.ma.median
     deviations = np.ma.masked_equal(np.abs(values - np.median(values, axis=0)), 0)
-    return np.asarray(np.ma.filled(np.ma.median(deviations, axis=0), 0.0))
+    return np.asarray(np.ma.filled(median(deviations, axis=0), 0.0))
 
 
 def choose_scaling(problem: Problem) -> Scaling:
@@ -81,13 +85,21 @@ def choose_scaling(problem: Problem) -> Scaling:
         transform=problem.whitener(np.full(len(targets), True), 1 / (rows_per_node * typical)),
         origin=origin,
         start=start,
-        x_unit=x_range / fixed.X_LIMIT,
+        x_unit=_dividing(cost.beta, x_range / fixed.X_LIMIT),
         hessian_gain=fixed.SHARE_LIMIT / (rows_per_node * nominal),
         typical_curvature=typical,
         peak_curvature=max(nominal, float(peaks.max())),
     )
     _check_range(problem, scaling, fixed.X_LIMIT)
     return scaling
+
+
+def _dividing(beta: float, x_unit: float) -> float:
+    """The next unit up in which a Huber width is whole, as the integer kernel needs it."""
+    counts = math.floor(beta / (PREDICTION_STEP * x_unit))
+    if counts < _firmware_code.load().objective.NARROWEST_INTEGER_BETA - 1:
+        return x_unit
+    return beta / (PREDICTION_STEP * counts)
 
 
 def _predictable_spread(problem: Problem) -> float:

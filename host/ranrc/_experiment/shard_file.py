@@ -9,11 +9,10 @@ import numpy as np
 from ranrc import _firmware_code
 from ranrc._errors import RanrcError
 from ranrc._experiment.problem import Problem
-from ranrc._experiment.scaling import Scaling
+from ranrc._experiment.scaling import PREDICTION_STEP, Scaling
 
 MAX_ROWS_PER_NODE = 10_000
 _FEATURE_BITS = 19  # after the point; a whitened feature is below sqrt(rows), so below 2^8
-_PREDICTION_BITS = 22  # dropped from features @ x
 _RIDGE_BITS = 8
 _WEIGHT_BITS = 30
 _LARGEST_H = 2**25
@@ -52,7 +51,7 @@ def encode_shard(problem: Problem, scaling: Scaling, node: int) -> bytes:
     layout = _firmware_code.load().shard
     shifts = (gradient_shift, coarse_shift, hessian_shift)
     header = (layout.MAGIC, layout.VERSION, problem.size, len(targets), *shifts, slope_limit)
-    prediction_unit = scaling.x_unit * 2 ** (_PREDICTION_BITS - _FEATURE_BITS)
+    prediction_unit = scaling.x_unit * PREDICTION_STEP
     content = b"".join(
         [
             struct.pack(layout.HEADER, *header),
