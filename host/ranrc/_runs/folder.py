@@ -29,11 +29,15 @@ def format_x(x: Floats) -> str:
     return ",".join(map("{:.12g}".format, x.tolist()))
 
 
+def check_unused(path: Path | None) -> None:
+    if path is not None and path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise RanrcError(f"{path} exists and is not an empty folder; choose another --out")
+
+
 def claim_folder(path: Path | None, mode: str) -> Path:
     """An empty folder: the one asked for, or a new one under runs/."""
     if path is not None:
-        if path.exists() and (not path.is_dir() or any(path.iterdir())):
-            raise RanrcError(f"{path} exists and is not an empty folder; choose another --out")
+        check_unused(path)
         path.mkdir(parents=True, exist_ok=True)
         return path
     stem = time.strftime(f"%Y%m%d-%H%M%S-{mode}")

@@ -39,8 +39,8 @@ class Recorder:
     def __exit__(
         self, kind: object, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        if isinstance(error, Exception) and self.verdict is None:
-            self.verdict = Verdict("failed", str(error))
+        if isinstance(error, Exception):
+            self.end(Verdict("failed", str(error)))
         self._save()
         if self._writer:
             self._writer.close()
@@ -82,6 +82,10 @@ class Recorder:
             self.verdict = self._judge.review(time_s)
         if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
             self._save()
+
+    def end(self, verdict: Verdict = _CUT_SHORT) -> None:
+        """Gives the run this verdict, unless it has one."""
+        self.verdict = self.verdict or verdict
 
     def summary(self) -> dict[str, Any]:
         summary = summarise(self.monitor, self.verdict or _CUT_SHORT, self._mode, self._time_s)

@@ -33,7 +33,10 @@ class Wake(NamedTuple):
 
 
 class Identity(dict[str, Any]):
-    REQUIRED = (("node", int), ("boot", int), ("experiment", str), ("float_bits", int))
+    REQUIRED = (
+        *(("node", int), ("boot", int), ("experiment", str)),
+        *(("mac", str), ("machine", str), ("float_bits", int)),
+    )
 
 
 class Status(dict[str, Any]):

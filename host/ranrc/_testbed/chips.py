@@ -53,6 +53,10 @@ def all_chips() -> tuple[Chip, ...]:
     return tuple(read_profile(path) for path in sorted(BOARDS_DIR.glob("*.toml")))
 
 
+def smallest_heap_bytes() -> int:
+    return min(chip.heap_bytes for chip in all_chips())
+
+
 def chip_named(text: str) -> Chip:
     """The chip that esptool's name for it, or `sys.implementation._machine`, stands for."""
     # MicroPython says "BOARD with CHIP", and BOARD may itself hold "with" or a chip's name.

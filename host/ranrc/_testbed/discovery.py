@@ -84,6 +84,11 @@ def discover(ports: Sequence[str], lines: str = "default") -> tuple[list[Board],
     return list(boards.values()), problems
 
 
+def is_virtual(machine: str) -> bool:
+    """Only the unix port names no chip: "linux [GCC 14.2.1] version"."""
+    return machine.startswith(("linux", "darwin"))
+
+
 def _identify(port: str, lines: str, records: Any) -> Board:
     heard = _listen(port, lines, records)
     if isinstance(heard, str):
@@ -125,8 +130,7 @@ def _describe(port: str, lines: str, identity: str, *, running: bool) -> Board:
         ) from error
 
     try:
-        # Only the unix port names no chip: "linux [GCC 14.2.1] version".
-        chip = VIRTUAL if machine.startswith(("linux", "darwin")) else chip_named(machine).name
+        chip = VIRTUAL if is_virtual(machine) else chip_named(machine).name
     except RanrcError as error:
         raise RanrcError(f"{port}: {error}") from error
     if release < OLDEST_MICROPYTHON:

@@ -11,11 +11,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import platformdirs
-
 from ranrc._errors import RanrcError
 from ranrc._files import write_atomically
 from ranrc._testbed.chips import Chip, all_chips
+from ranrc._testbed.user_folders import cache_folder
 
 OFFICIAL_URL = "https://micropython.org/resources/firmware"
 
@@ -64,8 +63,7 @@ def read_images(paths: Sequence[Path]) -> dict[Chip, Image]:
 
 def official_image(chip: Chip) -> Image:
     """The official image for `chip`, downloaded unless the cache holds a sound copy."""
-    cache = os.environ.get("RANRC_CACHE_DIR") or platformdirs.user_cache_dir("ranrc")
-    path = Path(cache, "images", chip.image_name)
+    path = cache_folder() / "images" / chip.image_name
     with contextlib.suppress(RanrcError):
         cached = read_image(path)
         if cached.chip == chip:

@@ -13,6 +13,7 @@ from ranrc._testbed.discovery import Board
 
 _MAIN = "main.py"
 _PACKAGE = "nrc"
+_SETTINGS = "settings.json"
 _STAGED = ".part"
 _SPARE_BLOCKS = 4  # littlefs needs free blocks to rewrite a folder, and the firmware its counter
 
@@ -148,6 +149,16 @@ def install(
             "try again, with another cable if it recurs"
         )
     return InstallReport(tuple(copied), skipped, tuple(stale), backup)
+
+
+def retire(board: Board) -> None:
+    """Keeps the firmware from starting until the next `install`. Another program is left alone."""
+    flash = _inspect(board, [_MAIN])
+    if flash.foreign_main:
+        remote.restart(board.port, lines=board.lines)
+    else:
+        code = _given(_PREPARE, BACKUP=None, DOOMED=[_SETTINGS], FOLDERS=[])
+        remote.execute(board.port, _HELPERS + code, lines=board.lines)
 
 
 def _inspect(board: Board, names: list[str]) -> _Flash:

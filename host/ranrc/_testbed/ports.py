@@ -23,10 +23,12 @@ LINES = ("default", "clear")
 
 _WRITE_TIMEOUT_S = 2.0
 _POLL_S = 0.1
+_PULSE_S = 0.2
 _ESPRESSIF = 0x303A
+_SILICON_LABS = 0x10C4
 _BOARD_IDENTITIES = {
-    (0x10C4, 0xEA60),  # CP210x
-    (0x10C4, 0xEA64),  # CP2102C
+    (_SILICON_LABS, 0xEA60),  # CP210x
+    (_SILICON_LABS, 0xEA64),  # CP2102C
     (0x1A86, 0x7523),  # CH340
     (0x1A86, 0x55D3),  # CH343
     (0x1A86, 0x55D4),  # CH9102
@@ -65,6 +67,16 @@ def candidate_ports(only: Sequence[str] = ()) -> list[Port]:
     return list(named.values())
 
 
+def required_ports(only: Sequence[str] = ()) -> list[Port]:
+    """As `candidate_ports`, but finding none is an error."""
+    if ports := candidate_ports(only):
+        return ports
+    raise RanrcError(
+        "no board found; check that the cables carry data and the hub has power, "
+        "run 'ranrc doctor', or name the port with --port"
+    )
+
+
 def open_port(device: str, *, lines: str = "default", timeout: float = 0.1) -> serial.Serial:
     """Open `device` for this process alone. The board may reboot all the same.
 
@@ -80,9 +92,15 @@ def open_port(device: str, *, lines: str = "default", timeout: float = 0.1) -> s
         if not device.lower().startswith("rfc2217://"):  # which refuses a write timeout
             connection.write_timeout = _WRITE_TIMEOUT_S
         # MicroPython on native USB discards its output while DTR is clear.
-        if lines == "clear" and not candidate_ports([device])[0].native_usb:
+        clear = lines == "clear" and not candidate_ports([device])[0].native_usb
+        # This driver's first opening after power-up would set RTS before DTR, which is a reset.
+        by_hand = sys.platform == "win32" and candidate_ports([device])[0].vid == _SILICON_LABS
+        if clear or by_hand:
             connection.rts = connection.dtr = False
         connection.open()
+        if by_hand and not clear:
+            connection.dtr = True
+            connection.rts = True
     except (OSError, ValueError, _TerminalError) as error:
         raise RanrcError(f"{device}: {_why_not_open(device, error)}") from error
     return connection
@@ -94,14 +112,31 @@ def close_port(connection: serial.Serial) -> None:
     with contextlib.suppress(OSError, ValueError):  # a pty has no lines
         connection.rts = False
         connection.dtr = False
+    # A process that another thread is just starting shares the lock, and would outlast the close.
+    if sys.platform != "win32" and isinstance(connection, serial.Serial):
+        with contextlib.suppress(OSError, _TerminalError):
+            connection.exclusive = False
     with contextlib.suppress(OSError):
         connection.close()
+
+
+def pulse_reset(connection: serial.Serial) -> None:
+    """Presses the reset button through the usual circuit, with the boot pin left high."""
+    were_set = connection.dtr
+    with contextlib.suppress(OSError, ValueError):  # a pty has no lines
+        connection.dtr = False
+        connection.rts = True
+        time.sleep(_PULSE_S)
+        connection.rts = False
+        time.sleep(_PULSE_S)  # the ROM reads the boot pin now, which DTR alone would pull low
+        connection.dtr = were_set
+        connection.rts = were_set
 
 
 def find_again(port: Port, deadline_s: float) -> Port:
     """Wait up to `deadline_s` seconds for whatever port is where `port` was."""
     give_up = time.monotonic() + deadline_s
-    while (found := _now_at(port)) is None:
+    while (found := port_now_at(port)) is None:
         if time.monotonic() >= give_up:
             raise RanrcError(
                 f"{port.device}: the port did not come back within {deadline_s:g} s; "
@@ -111,7 +146,8 @@ def find_again(port: Port, deadline_s: float) -> Port:
     return found
 
 
-def _now_at(port: Port) -> Port | None:
+def port_now_at(port: Port) -> Port | None:
+    """Whatever port is where `port` was, if any."""
     attached = _attached()
     if port.location:
         there = [other for other in attached if other.location == port.location]

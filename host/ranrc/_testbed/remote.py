@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import serial
@@ -19,6 +19,8 @@ from ranrc._testbed.ports import candidate_ports, close_port, open_port
 
 PROMPT = b">>> "
 CTRL_B, CTRL_C, CTRL_D = b"\x02", b"\x03", b"\x04"
+
+Overhear = Callable[[bytes], None] | None  # is shown all that a step reads from the board
 
 _ATTEMPTS = 3
 _PROMPT_DEADLINE_S = 6.0
@@ -31,6 +33,7 @@ _SLOWEST_COPY_BYTES_PER_S = 500
 _SYMPTOMS = {
     b"Brownout": "the board browns out; use a powered hub or a shorter cable",
     b"waiting for download": "the board is in its ROM loader; press reset, or run 'ranrc flash'",
+    b"Guru Meditation": "MicroPython has crashed; if it recurs, run 'ranrc flash'",
     b"invalid header": "the board is blank; run 'ranrc flash'",
     b"flash read err": "the board is blank; run 'ranrc flash'",
     b"filesystem appears to be corrupted": "its filesystem is corrupt; run 'ranrc flash'",
@@ -95,9 +98,7 @@ def reset(port: str, *, lines: str = "default") -> None:
 def restart(port: str, *, lines: str = "default") -> None:
     """A soft reset, which starts main.py and keeps the port."""
     with connected(port, lines) as connection:
-        _reach_prompt(connection, port)
-        connection.write(CTRL_D)
-        _read_until(connection, b"soft reboot", _BOOT_S)  # closing sooner can discard the byte
+        soft_reset(connection, port)
 
 
 @contextlib.contextmanager
@@ -124,7 +125,7 @@ def _mpremote(port: str, commands: Sequence[list[str]], lines: str, timeout: flo
     chain = [word for command in commands for word in ("+", *command)]
     for attempt in range(_ATTEMPTS):
         with connected(port, lines) as connection:
-            _reach_prompt(connection, port)
+            reach_prompt(connection, port)
         # Opening the port reboots some boards, and a booting board misses mpremote's Ctrl-C.
         pause = ["sleep", str(_BOOT_S)] if attempt else []
         try:
@@ -152,30 +153,45 @@ def _mpremote(port: str, commands: Sequence[list[str]], lines: str, timeout: flo
     )
 
 
-def _reach_prompt(connection: serial.Serial, port: str) -> None:
+def reach_prompt(connection: serial.Serial, port: str, overhear: Overhear = None) -> None:
     """Stops whatever runs. Ctrl-B leaves a raw REPL that an earlier tool abandoned."""
     heard = b""
     give_up = time.monotonic() + _PROMPT_DEADLINE_S
     while time.monotonic() < give_up:
         connection.write(CTRL_C + CTRL_B)
-        heard += _read_until(connection, PROMPT, _INTERRUPT_EVERY_S)
+        heard += _read_until(connection, PROMPT, _INTERRUPT_EVERY_S, overhear)
         if PROMPT in heard:
             return
     raise RanrcError(f"{port}: {_why_no_prompt(heard)}")
 
 
-def _read_until(connection: serial.Serial, wanted: bytes, seconds: float) -> bytes:
+def soft_reset(connection: serial.Serial, port: str, overhear: Overhear = None) -> None:
+    reach_prompt(connection, port, overhear)
+    connection.write(CTRL_D)
+    _read_until(connection, b"soft reboot", _BOOT_S, overhear)  # closing sooner can lose the byte
+
+
+def diagnose(heard: bytes) -> str | None:
+    """Cause and remedy, if the board's output shows a known trouble."""
+    return next((meaning for symptom, meaning in _SYMPTOMS.items() if symptom in heard), None)
+
+
+def _read_until(
+    connection: serial.Serial, wanted: bytes, seconds: float, overhear: Overhear
+) -> bytes:
     heard = b""
     give_up = time.monotonic() + seconds
     while wanted not in heard and time.monotonic() < give_up:
-        heard += connection.read(connection.in_waiting or 1)
+        data = connection.read(connection.in_waiting or 1)
+        heard += data
+        if overhear:
+            overhear(data)
     return heard
 
 
 def _why_no_prompt(heard: bytes) -> str:
-    for symptom, meaning in _SYMPTOMS.items():
-        if symptom in heard:
-            return meaning
+    if meaning := diagnose(heard):
+        return meaning
     if heard:
         return "the board prints, but not MicroPython's prompt; press reset, or run 'ranrc flash'"
     return (

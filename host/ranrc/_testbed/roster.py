@@ -9,12 +9,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from ranrc._errors import RanrcError, did_you_mean
 from ranrc._experiment.graph import MAX_NODES
 from ranrc._files import write_atomically
 from ranrc._inputs.text import read_text
+from ranrc._testbed.user_folders import key_folder
 
 VERSION = 1
 KEY_BYTES = 32
@@ -43,9 +42,7 @@ class Roster:
         """The secret that authenticates this testbed's frames. It is made on first need."""
         if self.id is None:
             raise ValueError("only a roster from enrol() has a key")
-        folder = folder or Path(
-            os.environ.get("RANRC_KEY_DIR") or platformdirs.user_data_path("ranrc", False) / "keys"
-        )
+        folder = folder or key_folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         path = folder / f"{self.id}.key"
         if not path.exists():

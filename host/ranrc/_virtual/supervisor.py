@@ -101,9 +101,10 @@ class Life:
                     self._relay_input(_read(self._port))
         finally:
             self._process.kill()
+            self._process.wait()
+            self._relay_output()  # on a board, what was printed is already on the wire
             for descriptor in (self._console, self._terminal, self._events):
                 os.close(descriptor)
-            self._process.wait()
 
     def _booted(self) -> None:
         if self._boot.announcement and self._boot.cause != _SOFT_RESET:

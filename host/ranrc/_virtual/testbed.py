@@ -6,20 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from ranrc._errors import RanrcError
+from ranrc._testbed.chips import smallest_heap_bytes
 from ranrc._virtual.air import Air
 from ranrc._virtual.interpreter import find_interpreter
 
 if TYPE_CHECKING:
     from ranrc._virtual.board import VirtualBoard
 
-DEFAULT_HEAP_BYTES = 100 * 1024
-
 
 class VirtualTestbed:
     """Powers `count` boards up on entry and down on exit. Their flash stays in `folder`.
 
-    `heap_bytes` is the free heap of the 32-bit board to imitate. Pass the `air` of another
-    testbed to put both within earshot.
+    `heap_bytes` is the free heap of the 32-bit board to imitate, by default that of the smallest
+    chip. Pass the `air` of another testbed to put both within earshot.
     """
 
     def __init__(
@@ -27,12 +26,12 @@ class VirtualTestbed:
         count: int,
         folder: Path,
         *,
-        heap_bytes: int = DEFAULT_HEAP_BYTES,
+        heap_bytes: int | None = None,
         air: Air | None = None,
     ) -> None:
         if os.name != "posix":
             raise RanrcError("virtual boards need Linux or macOS: use WSL, or 'ranrc emulate'")
-        self._command = find_interpreter().command(heap_bytes)
+        self._command = find_interpreter().command(heap_bytes or smallest_heap_bytes())
         self._count = count
         self._folder = folder.resolve()
         self._folder.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 import errno
 import os
+import sys
 import termios
 
 import pytest
@@ -7,7 +8,14 @@ import serial
 from serial.tools import list_ports
 
 from ranrc._errors import RanrcError
-from ranrc._testbed.ports import Port, candidate_ports, close_port, find_again, open_port
+from ranrc._testbed.ports import (
+    Port,
+    candidate_ports,
+    close_port,
+    find_again,
+    open_port,
+    pulse_reset,
+)
 from support.rom_loader import Board, hurry_pyserial
 from support.serial_ports import pty, usb_port
 
@@ -109,3 +117,34 @@ def test_lines_can_be_cleared_except_on_native_usb(monkeypatch, vid, set_):
     attach(monkeypatch, usb_port("loop://", vid, 1, "1-2"))
     with open_port("loop://", lines="clear") as connection:
         assert (connection.dsr, connection.cts) == (set_, set_)  # looped back from DTR and RTS
+
+
+def test_a_cp210x_on_windows_gets_dtr_before_rts(monkeypatch):
+    attach(monkeypatch, usb_port("loop://", 0x10C4, 0xEA60, "1-2"))
+    states = []
+    loop = type(serial.serial_for_url("loop://", do_not_open=True))
+    for update in ("_update_dtr_state", "_update_rts_state"):
+        monkeypatch.setattr(loop, update, lambda port: states.append((port.dtr, port.rts)))
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        open_port("loop://").close()
+    assert list(dict.fromkeys(states)) == [(False, False), (True, False), (True, True)]
+
+
+def test_the_lock_goes_even_if_a_starting_process_shares_it():
+    with pty() as (device, _):
+        connection = open_port(device)
+        inherited = os.dup(connection.fileno())
+        close_port(connection)
+        with open_port(device) as second:
+            assert second.is_open
+        os.close(inherited)
+
+
+def test_a_reset_pulse_takes_a_board_out_of_its_loader(monkeypatch, tmp_path):
+    hurry_pyserial(monkeypatch, tmp_path)
+    with Board("ESP32", "24:0a:c4:00:00:01") as board, open_port(board.url) as connection:
+        board.state = "loader"
+        pulse_reset(connection)
+        assert (board.resets, board.state) == (1, "other program")
+        assert connection.dtr == connection.rts

@@ -11,13 +11,13 @@ examples:
 import argparse
 import json
 
+from rich.console import Console
 from rich.table import Table
 
 from ranrc._cli.console import err, out
 from ranrc._cli.port_options import add_port_options
-from ranrc._errors import RanrcError
 from ranrc._testbed.discovery import Board, discover
-from ranrc._testbed.ports import candidate_ports
+from ranrc._testbed.ports import required_ports
 from ranrc._testbed.roster import Roster, read_roster
 
 _JSON_VERSION = 1
@@ -31,12 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     roster = read_roster(args.testbed)
-    ports = [port.device for port in candidate_ports(args.ports)]
-    if not ports:
-        raise RanrcError(
-            "no board is attached; check that the cable carries data and the hub has power, "
-            "or name a port with --port"
-        )
+    ports = [port.device for port in required_ports(args.ports)]
     boards, problems = discover(ports, args.lines)
     found = {board.mac for board in boards}
     absent = {} if args.ports else {m: node for m, node in roster.nodes.items() if m not in found}
@@ -56,7 +51,8 @@ def execute(args: argparse.Namespace) -> int:
         out.print(json.dumps(report, indent=2))
     elif boards:
         # Wider than any terminal, because a port or a MAC that is cut short is of no use.
-        out.print(_table(boards, roster), width=10_000)
+        wide = Console(width=10_000, markup=False, emoji=False, highlight=False)
+        wide.print(_table(boards, roster))
     for problem in problems:
         err.print(problem)
     for mac, node in absent.items():

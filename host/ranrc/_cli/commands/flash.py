@@ -24,7 +24,7 @@ from ranrc._errors import RanrcError
 from ranrc._testbed.chips import Chip
 from ranrc._testbed.flashing import Flasher, Target
 from ranrc._testbed.images import Image, check_pinned, official_image, read_images
-from ranrc._testbed.ports import Port, candidate_ports
+from ranrc._testbed.ports import Port, required_ports
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,12 +54,7 @@ def execute(args: argparse.Namespace) -> int:
     given = read_images(args.images)
     if not (args.yes or (sys.stdin and sys.stdin.isatty())):
         raise RanrcError("flashing erases the boards and there is no terminal to ask; add --yes")
-    ports = candidate_ports(args.ports)
-    if not ports:
-        raise RanrcError(
-            "no board found; check that the cables carry data, run 'ranrc doctor', "
-            "or name the port with --port"
-        )
+    ports = required_ports(args.ports)
     with Flasher(args.lines) as flasher:
         targets, unidentified = _identify(flasher, ports)
         images = _choose_images(targets, given, args.pins)

@@ -1,0 +1,40 @@
+"""Give the attached boards the firmware and their parts of an experiment, and start them.
+
+Only what has changed is copied. From then on the boards need nothing but power: they start by
+themselves, and 'ranrc log' follows them. 'ranrc run' provisions too, so this command is for
+networks that run alone, and for more boards than USB takes at once.
+
+examples:
+  ranrc provision                    the reference case, on all attached boards
+  ranrc provision lab.toml           an experiment file
+  ranrc provision --nodes 30         these boards, as some of 30; repeat for the others
+"""
+
+import argparse
+
+from ranrc._cli.console import err, out
+from ranrc._cli.experiment_options import add_experiment_options, experiment_from
+from ranrc._cli.port_options import add_port_options
+from ranrc._cli.preparation import find_boards, prepare
+from ranrc._experiment.graph import name_nodes
+from ranrc._experiment.plan import Plan
+from ranrc._testbed.store import Store
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_experiment_options(parser)
+    add_port_options(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    experiment = experiment_from(args)
+    boards = find_boards(args.ports, args.lines)
+    plan = Plan(experiment, boards=len(boards), default_loss=0)
+    provisioner = prepare(plan, boards, args.testbed, Store())
+    if plan.faults:
+        err.print("note: faults need a host, so only 'ranrc run' inflicts them")
+    provisioner.provision(err.print, start=True)
+    out.print(f"Provisioned and started {name_nodes(provisioner.seating.boards)}.")
+    if unready := provisioner.unready():
+        out.print(f"Still to do, with the same options: {name_nodes(unready)}.")
+    return 0

@@ -1,0 +1,88 @@
+"""What the terminal shows while boards are being logged."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+from rich.console import Group
+from rich.live import Live
+from rich.table import Table
+
+from ranrc._cli.console import err
+from ranrc._runs.monitor import Monitor
+from ranrc._testbed.logger import Logger
+
+_REDRAW_EVERY_S = 0.5
+_PIPED_LINE_EVERY_S = 10.0
+
+
+def watch(logger: Logger, monitor: Monitor) -> None:
+    """Runs the logger under a live table, until its verdict or Ctrl-C."""
+    live = Live(console=err, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
+    interval_s = _REDRAW_EVERY_S if err.is_terminal else _PIPED_LINE_EVERY_S
+    shown_events, shown_at = 0, time.monotonic()
+
+    def show() -> None:
+        nonlocal shown_events, shown_at
+        for event in monitor.events[shown_events:]:
+            err.print("{time_s:.1f} s, node {node}, {kind}: {text}".format(**event))
+        shown_events = len(monitor.events)
+        if time.monotonic() > shown_at + interval_s:
+            shown_at = time.monotonic()
+            if err.is_terminal:
+                live.update(Group(_headline(monitor), _table(monitor)), refresh=True)
+            else:
+                err.print(_headline(monitor))
+
+    with _stop_on_signal() as stop, live if err.is_terminal else contextlib.nullcontext():
+        logger.follow(stop, show)
+        live.update(_table(monitor))
+
+
+@contextlib.contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """Ctrl-C must not strike in the middle of a record. A second one has its usual effect."""
+    stop = threading.Event()
+    usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def request_stop(*_: object) -> None:
+        stop.set()
+        restore()
+
+    for number in usual:
+        signal.signal(number, request_stop)
+    try:
+        yield stop
+    finally:
+        restore()
+
+
+def _headline(monitor: Monitor) -> str:
+    return f"{monitor.broadcasts:,} broadcasts, error {_figure(monitor.error, '.1e')}"
+
+
+def _table(monitor: Monitor) -> Table:
+    table = Table(box=None, pad_edge=False)
+    for heading in ("node", "error", "wakes/s", "loss", "resets", "free heap"):
+        table.add_column(heading, justify="right")
+    for node, state in monitor.nodes.items():
+        table.add_row(
+            str(node),
+            _figure(state.error, ".1e") if node in monitor.live else "down",
+            _figure(state.rate_hz() or None, ".1f"),
+            _figure(monitor.incoming_loss(node), ".0%"),
+            str(state.resets),
+            _figure(state.status.get("heap_free"), ","),
+        )
+    return table
+
+
+def _figure(value: float | None, style: str) -> str:
+    return "-" if value is None or not math.isfinite(value) else format(value, style)

@@ -1,0 +1,102 @@
+"""Gives each board the firmware, its node's settings and shard, and the testbed's key."""
+
+import hashlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from datetime import UTC, datetime
+
+from ranrc._errors import RanrcError
+from ranrc._experiment.plan import Plan
+from ranrc._testbed import remote
+from ranrc._testbed.compiler import compile_module, firmware_files
+from ranrc._testbed.discovery import Board
+from ranrc._testbed.install import InstallReport, install, retire
+from ranrc._testbed.roster import Roster
+from ranrc._testbed.seating import Seating
+from ranrc._testbed.store import Store
+
+_AT_ONCE = 16
+_FIRST_BOOT = datetime(2026, 1, 1, tzinfo=UTC)
+# A board's integers need no heap below 2^30, which the clock reaches in 2060. The margin is for
+# the board's own counting.
+_HIGHEST_FIRST_BOOT = 2**30 - 2**24
+
+
+def first_boot_number(now: datetime) -> int:
+    """Seconds pass faster than boards boot, so an erased board never repeats a number."""
+    return min(max(int((now - _FIRST_BOOT).total_seconds()), 0), _HIGHEST_FIRST_BOOT)
+
+
+class Provisioner:
+    def __init__(self, plan: Plan, roster: Roster, seating: Seating, store: Store) -> None:
+        self.plan = plan
+        self.seating = seating
+        self._roster = roster
+        self._store = store
+        self._key = roster.key(store.keys)
+
+    def unready(self) -> list[int]:
+        """The nodes that are on no port, and were not given this very experiment earlier."""
+        return [
+            node
+            for node, mac in self.seating.away.items()
+            if mac is None or not self._store.is_provisioned(mac, self._digest(node))
+        ]
+
+    def provision(self, say: Callable[[str], None], *, start: bool) -> None:
+        """Does all boards side by side. If some fail, the others are finished first.
+
+        Without `start`, the boards are left at their prompts.
+        """
+        self._store.remember(self.plan)
+        failures = []
+        pool = ThreadPoolExecutor(_AT_ONCE)
+        try:
+            jobs = [
+                pool.submit(self._install, *seat, start) for seat in self.seating.boards.items()
+            ]
+            jobs += [
+                pool.submit(self._retire, b) for b in self.seating.extras if b.node is not None
+            ]
+            for job in as_completed(jobs):
+                try:
+                    say(job.result())
+                except RanrcError as error:
+                    failures.append(str(error))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        if failures:
+            for failure in failures[1:]:
+                say(failure)
+            raise RanrcError(f"{len(failures)} of {len(jobs)} boards failed; {failures[0]}")
+
+    def _install(self, node: int, board: Board, start: bool) -> str:
+        files = firmware_files(board.arch) | self._node_files(node)
+        if source := self.plan.problem.cost.source:
+            files["nrc/user_cost.mpy"] = compile_module(source, "cost.py", board.arch)
+        boots = b"%d" % first_boot_number(datetime.now(UTC))
+        self._store.note_provisioned(board.mac, None)
+        report = install(board, files, create_only={"boots.txt": boots})
+        self._store.note_provisioned(board.mac, self._digest(node), self.plan.period_ms)
+        if start:
+            remote.restart(board.port, lines=board.lines)
+        return f"node {node} on {board}: {_describe(report)}"
+
+    def _retire(self, board: Board) -> str:
+        """It may hold the settings of a node that another board now plays."""
+        self._store.note_provisioned(board.mac, None)
+        retire(board)
+        return f"{board}: no longer node {board.node}"
+
+    def _node_files(self, node: int) -> dict[str, bytes]:
+        channel, txpower = self._roster.channel, self._roster.txpower
+        files = self.plan.node_files(node, impose_loss=True, channel=channel, txpower=txpower)
+        return files | {"key.bin": self._key}
+
+    def _digest(self, node: int) -> str:
+        return hashlib.sha256(b"".join(self._node_files(node).values())).hexdigest()
+
+
+def _describe(report: InstallReport) -> str:
+    text = f"{len(report.copied)} files copied, {len(report.skipped)} unchanged"
+    return text + (f"; its own main.py is now {report.backup}" if report.backup else "")

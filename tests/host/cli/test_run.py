@@ -1,0 +1,139 @@
+"""`ranrc run` on boards that it finds on USB, with no hand on their power."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ranrc._cli.main import main
+from ranrc._runs.records import Status, Wake, decode
+from ranrc._virtual.testbed import VirtualTestbed
+from support.desk import QUICK, await_text, desk, list_on_usb, meanwhile, port_flags, summary_of
+from support.virtual_boards import Terminal
+
+LOG = Path("run/serial.log")
+
+
+@pytest.fixture
+def boards(tmp_path, monkeypatch):
+    with desk(3, tmp_path, monkeypatch) as boards:
+        yield boards
+
+
+def logged(node, kind):
+    entries = (line.split(b" ", 2) for line in LOG.read_bytes().splitlines())
+    records = (decode(text) for _, source, text in entries if int(source) == node)
+    return [record for record in records if isinstance(record, kind)]
+
+
+def next_status(board):
+    with Terminal(board) as terminal:
+        terminal.until(b"@R1 S")
+        return decode(b"@R1 S" + terminal.until(b"\n"))
+
+
+def test_a_busy_port_is_left_out_and_the_key_stays_out_of_the_folder(boards, capsys):
+    with Terminal(boards[1]):
+        assert main(["run", *QUICK, *port_flags(boards)]) == 2
+        assert f"ranrc: {boards[1].port}: the port is busy" in capsys.readouterr().err
+        assert main(["run", *QUICK, "--out", "run"]) == 0
+    printed = capsys.readouterr()
+    assert f"{boards[1].port}: the port is busy" in printed.err
+    assert "2 nodes, 2 links (geometric), loss 0," in printed.err
+    assert "\x1b" not in printed.out + printed.err
+
+    key = (boards[0].flash / "key.bin").read_bytes()
+    stored = b"".join(path.read_bytes() for path in Path("run").rglob("*") if path.is_file())
+    assert key not in stored
+    assert key.hex().encode() not in stored
+
+
+def test_a_cut_outlives_a_reboot_and_all_is_undone_afterwards(boards, capsys):
+    faults = ["cut:1-2@0.3s", "reboot:2@1s", "kill:3@1.5s", "revive:3@2s", "kill:1@3s"]
+    options = [word for fault in faults for word in ("--fault", fault)]
+    summary = summary_of(capsys, "run", *QUICK, "--topology", "complete", *options, "--out", "run")
+    assert [event["text"] for event in summary["events"] if event["kind"] == "fault"] == faults
+    assert list(summary["x"]) == ["2", "3"]
+    assert summary["error"] < 1e-4
+    assert len({status["boot"] for status in logged(2, Status) if status["cut"] == [1]}) == 2
+    assert next_status(boards[1])["cut"] == []
+    assert next_status(boards[0])["boot"] == logged(1, Wake)[-1].boot + 1
+
+
+def test_ports_that_vanish_and_return_under_other_names(boards, capsys):
+    first, second, _ = boards
+    old_name = first.port
+
+    def swap_cables():
+        await_text(LOG, b"@R1 X 1 ", 3)
+        first.unplug()
+        second.unplug()
+        await_text(Path("run/summary.json"), b"went away", 2)
+        first.plug("elsewhere")
+        second.plug(old_name)
+
+    # The late fault keeps the run from settling before the boards are back.
+    command = ["run", *QUICK, "--fault", "reboot:3@4s", "--out", "run"]
+    with meanwhile(swap_cables):
+        summary = summary_of(capsys, *command)
+    assert list(summary["x"]) == ["1", "2", "3"]
+    assert summary["error"] < 1e-4
+    assert [node["resets"] for node in summary["nodes"].values()] == [1, 1, 1]
+    texts = {(event["node"], event["text"]) for event in summary["events"]}
+    assert (1, f"{first.port}: the board is back") in texts
+    assert (2, f"{old_name}: the board is back") in texts
+
+
+@pytest.mark.parametrize(
+    ("death", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)]
+)
+def test_a_stopped_logger_leaves_a_readable_folder_and_running_boards(boards, death, status):
+    options = [*QUICK, "--broadcasts", "1000000", "--out", "run", *port_flags(boards[:2])]
+    with subprocess.Popen([sys.executable, "-m", "ranrc", "run", *options]) as host:
+        try:
+            await_text(LOG, b"@R1 X 2 ", 10)
+        finally:
+            host.send_signal(death)
+    assert host.returncode == status
+    assert json.loads(Path("run/summary.json").read_text())["outcome"] == "interrupted"
+    wakes = logged(2, Wake)
+    assert [wake.sequence for wake in wakes] == list(range(1, len(wakes) + 1))
+    rows = list(csv.DictReader(Path("run/trace.csv").read_text().splitlines()))
+    assert sum(row["node"] == "2" and bool(row["intercept"]) for row in rows) >= 9
+    with Terminal(boards[1]) as terminal:
+        terminal.until(b"@R1 X 2 %d " % wakes[-1].boot)
+
+
+def test_two_testbeds_on_one_channel_both_converge(tmp_path, monkeypatch, capsys):
+    """The experiment is the same, so only the keys tell their frames apart."""
+    with desk(4, tmp_path, monkeypatch) as boards:
+        ours = [*QUICK, "--testbed", "ours.toml", *port_flags(boards[:2])]
+        theirs = [*QUICK, "--testbed", "theirs.toml", *port_flags(boards[2:])]
+        assert main(["provision", *theirs]) == 0
+        for options in (ours, theirs):
+            # Long enough for a status record, which has the counters.
+            summary = summary_of(capsys, "run", *options, "--broadcasts", 220)
+            assert summary["error"] < 1e-4
+            assert all(node["foreign"] + node["corrupt"] for node in summary["nodes"].values())
+        assert main(["log"]) == 2
+        assert "are both node 1" in capsys.readouterr().err
+
+
+def test_bad_requests_are_refused_before_any_board_is_touched(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("used/file").mkdir(parents=True)
+    list_on_usb([], monkeypatch)
+    monkeypatch.delattr(VirtualTestbed, "__enter__")
+    for options, complaint in [
+        ([], "no board found"),
+        (["--virtual", "--out", "used"], "not an empty folder"),
+        (["--virtual", "--port", "COM3"], "takes no --port"),
+        (["--virtual", "--fault", "kill:99@1s"], "not in the graph"),
+    ]:
+        assert main(["run", *options]) == 2
+        assert complaint in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["used"]
