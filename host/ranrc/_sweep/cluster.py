@@ -1,7 +1,8 @@
 """Jobs on a Dask cluster. Dask is an optional extra, so it is imported only when asked for."""
 
 import operator
-from collections.abc import Callable, Generator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -13,6 +14,8 @@ from ranrc._errors import RanrcError
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+_JOBS_PER_THREAD = 3
+
 
 def run_on_cluster(
     function: Callable[[Job], Result], jobs: Sequence[Job], address: str
@@ -20,18 +23,30 @@ def run_on_cluster(
     distributed = _import_dask()
     with _connect(distributed, address) as client:
         _check_workers(client)
-        # Dask takes tuples and dataclasses apart in search of tasks, but not a partial.
-        calls = [partial(function, job) for job in jobs]
-        futures = dict(zip(client.map(operator.call, calls, pure=False), jobs, strict=True))
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield futures.pop(future), future.result()
+            yield from _finish(distributed, client, function, jobs)
         except distributed.KilledWorker:
-            raise RanrcError(
-                "a job keeps killing its Dask worker; give them more memory"
-            ) from None
-        except CancelledError:
+            raise RanrcError("a job keeps killing Dask workers; give them more memory") from None
+        except (CancelledError, distributed.comm.CommClosedError):
             raise RanrcError(f"lost the Dask scheduler at {address}; start it again") from None
+
+
+def _finish(
+    distributed: Any, client: Any, function: Callable[[Job], Result], jobs: Sequence[Job]
+) -> Iterator[tuple[Job, Result]]:
+    """Jobs may carry large files, so the scheduler gets only enough to keep its workers busy."""
+    waiting, running = deque(jobs), dict[Any, Job]()
+    finished = distributed.as_completed(loop=client.loop)
+    while waiting or running:
+        wanted = _JOBS_PER_THREAD * max(1, sum(client.nthreads().values()))
+        while waiting and len(running) < wanted:
+            job = waiting.popleft()
+            # Dask takes tuples and dataclasses apart in search of tasks, but not a partial.
+            future = client.submit(operator.call, partial(function, job), pure=False)
+            running[future] = job
+            finished.add(future)
+        future = next(finished)
+        yield running.pop(future), future.result()
 
 
 def _import_dask() -> Any:

@@ -1,0 +1,69 @@
+"""Emulate every combination of some options and seeds, into one CSV table.
+
+Repeat an interrupted command and it does only the runs that the table lacks. More
+values or seeds extend a table. The exit status is 1 if any run did not succeed.
+
+examples:
+  ranrc sweep --vary loss=0,0.2,0.4 --vary topology=ring,complete --seeds 5
+  ranrc sweep sales.toml --vary method=auto,paper --vary epsilon=0.01,0.03 --out steps.csv
+  ranrc sweep --vary fault= --vary fault=kill:3@10s,revive:3@40s --out faults.csv
+  ranrc sweep --seeds 1000 --out seeds.csv --scheduler tcp://127.0.0.1:8786
+"""
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from ranrc._cli.console import err, out
+from ranrc._cli.experiment_options import add_experiment_options, experiment_from
+from ranrc._cli.pool_options import add_pool_options, count
+from ranrc._errors import RanrcError
+from ranrc._sweep.grid import Grid, parse_axes
+from ranrc._sweep.sweep import sweep
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sweep")
+    group.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="OPTION=VALUE,…",
+        help="values of an option below; an empty one is its default; "
+        "for features and fault, which are lists, give --vary once for each value",
+    )
+    group.add_argument(
+        "--seeds", type=count, metavar="N", help="run each combination N times, from --seed up"
+    )
+    group.add_argument(
+        "--out", type=Path, default=Path("sweep.csv"), metavar="FILE", help="by default sweep.csv"
+    )
+    add_pool_options(group)
+    add_experiment_options(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    grid = _grid(args)
+    try:
+        rows = sweep(grid, args.out, workers=args.workers, scheduler=args.scheduler)
+    except KeyboardInterrupt:
+        err.print(f"Finished runs are in {args.out}; the same command does the rest.")
+        raise
+    outcomes = Counter(row["outcome"] for row in rows)
+    out.print(f"{args.out}: {', '.join(f'{n:,} {name}' for name, n in outcomes.most_common())}")
+    causes = [row["cause"] for row in rows if row["success"].lower() != "true"]
+    if causes:
+        err.print(f"ranrc: {len(causes):,} of {len(rows):,} runs failed; the first: {causes[0]}")
+    return 1 if causes else 0
+
+
+def _grid(args: argparse.Namespace) -> Grid:
+    base, axes = experiment_from(args), parse_axes(args.vary)
+    for name in axes:
+        if name in vars(base) and vars(args).get(name) is not None:
+            raise RanrcError(f"{name} is both set and varied; give all its values to --vary")
+    if args.seeds is None:
+        return Grid(base, axes)
+    if "seed" in axes:
+        raise RanrcError("give either --seeds or --vary seed=…, not both")
+    return Grid(base, {**axes, "seed": range(base.seed, base.seed + args.seeds)})

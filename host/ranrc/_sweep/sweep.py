@@ -1,0 +1,69 @@
+"""Runs a grid into a table."""
+
+import random
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ranrc._cli.console import err
+from ranrc._errors import RanrcError
+from ranrc._experiment.plan import Plan
+from ranrc._sweep.grid import Grid
+from ranrc._sweep.job import Job, pack, run_job
+from ranrc._sweep.pool import run_all
+from ranrc._sweep.table import Row, Table
+
+_TRIES_PER_VALUE = 40
+
+
+def sweep(
+    grid: Grid, path: Path, *, workers: int | None = None, scheduler: str | None = None
+) -> list[Row]:
+    """Does the runs that the table at `path` lacks, and returns the rows of `grid.cells`."""
+    jobs = pack(grid.cells)
+    for note in _vet(grid, jobs):
+        err.print(f"note: {note}")
+    table = Table(path, grid, jobs)
+    unfinished = table.unfinished()
+    if done := len(jobs) - len(unfinished):
+        err.print(f"{path} already holds {done:,} of the {len(jobs):,} runs")
+    table.tidy()
+    for job, results in run_all(
+        run_job, unfinished, description="Sweeping", workers=workers, scheduler=scheduler
+    ):
+        table.append(job, results)
+    return table.tidy()
+
+
+def _vet(grid: Grid, jobs: Sequence[Job]) -> list[str]:
+    """Refuses a value that no run can start with, and returns the notes on the data.
+
+    A value that fails only in some runs, such as a fault on a link that some seeds' graphs lack,
+    is no mistake. Those runs become rows.
+    """
+    settings = [name for name in grid.axes if name != "seed"]
+    having: dict[tuple[str, Any], list[Job]] = defaultdict(list)
+    for job in jobs:
+        for name in settings:
+            having[name, getattr(job.experiment, name)].append(job)
+    vouched: set[tuple[str, Any]] = set()
+    notes: list[str] = []
+    for setting, candidates in having.items():
+        if setting not in vouched:
+            job, plan = _first_that_plans(candidates)
+            vouched |= {(name, getattr(job.experiment, name)) for name in settings}
+            notes += plan.notes
+    if not settings:
+        notes = _first_that_plans(jobs)[1].notes
+    return list(dict.fromkeys(notes))
+
+
+def _first_that_plans(jobs: Sequence[Job]) -> tuple[Job, Plan]:
+    errors = []
+    for job in random.Random(0).sample(jobs, min(len(jobs), _TRIES_PER_VALUE)):
+        try:
+            return job, job.plan()
+        except RanrcError as error:
+            errors.append(error)
+    raise errors[0]
