@@ -1,0 +1,177 @@
+"""Measure delivery and signal strength from each board to every other.
+
+All boards broadcast 250-byte frames, on the channel and at the power that the testbed file
+gives. A board needs MicroPython but no provisioning, and starts its own program again afterwards
+with its files as they were. The exit status is 1 if a board could not take part.
+
+examples:
+  ranrc survey
+  ranrc survey --edges room.txt --min-delivery 0.7    then: ranrc run --topology room.txt
+"""
+
+import argparse
+import dataclasses
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rich.table import Column, Table
+
+from ranrc._cli.console import err, out
+from ranrc._cli.port_options import add_port_options
+from ranrc._errors import RanrcError
+from ranrc._experiment.graph import name_nodes, strong_parts
+from ranrc._files import write_atomically
+from ranrc._testbed.discovery import VIRTUAL, discover
+from ranrc._testbed.ports import required_ports
+from ranrc._testbed.roster import Roster, enrol, read_roster
+from ranrc._testbed.survey import FRAME_BYTES, Survey, interval_ms, survey, survey_files
+from ranrc._testbed.visit import Visit
+
+_JSON_VERSION = 1
+_MOST_FRAMES = 5000
+
+Report = dict[str, Any]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--frames",
+        type=int,
+        default=100,
+        metavar="N",
+        help="how many each board sends (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--edges", type=Path, metavar="FILE", help="write the usable links here, for --topology"
+    )
+    parser.add_argument(
+        "--min-delivery",
+        type=float,
+        default=0.5,
+        metavar="P",
+        help="the share of frames that a usable link delivers (default: %(default)s)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    add_port_options(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    _check_options(args)
+    boards, problems = discover([port.device for port in required_ports(args.ports)], args.lines)
+    for problem in problems:
+        err.print(problem)
+    if len(boards) < 2:
+        raise RanrcError(f"a survey needs two boards or more, and found {len(boards)}")
+    roster = enrol(args.testbed, [board.mac for board in boards])
+    boards.sort(key=lambda board: roster.nodes[board.mac])
+
+    seconds = args.frames * interval_ms(len(boards)) / 1000
+    err.print(
+        f"{len(boards)} boards will broadcast on channel {roster.channel} for {seconds:.0f} s"
+    )
+    if any(board.chip == VIRTUAL for board in boards):
+        err.print("note: virtual boards have no radio, so these figures say nothing about one")
+    visit = Visit(boards)
+    with visit.staged(survey_files):
+        measured = survey(visit, boards, roster, args.frames)
+
+    report = _report(measured, roster, args.frames) | {"problems": problems + visit.problems}
+    if args.json:
+        out.print(json.dumps(report, indent=2))
+    elif report["links"]:
+        _print_matrix(report, "Delivery, %", "delivery", lambda share: f"{100 * share:.0f}")
+        _print_matrix(report, "Mean RSSI, dBm", "rssi_dbm", lambda dbm: f"{dbm:.0f}")
+    for line in visit.problems + _station_notes(report):
+        err.print(line)
+    _settle_usable_links(report, args.min_delivery, args.edges)
+    return 1 if report["problems"] else 0
+
+
+def _check_options(args: argparse.Namespace) -> None:
+    if not 1 <= args.frames <= _MOST_FRAMES:
+        raise RanrcError(f"--frames must be from 1 to {_MOST_FRAMES}, not {args.frames}")
+    if not 0 < args.min_delivery <= 1:
+        raise RanrcError(
+            f"--min-delivery must be above 0 and at most 1, not {args.min_delivery:g}"
+        )
+    if args.edges and (args.edges.is_dir() or not args.edges.parent.is_dir()):
+        raise RanrcError(f"--edges must name a file in a folder that exists, not {args.edges}")
+    read_roster(args.testbed)  # so that a slip in it shows before any board is disturbed
+
+
+def _report(measured: Survey, roster: Roster, frames: int) -> Report:
+    return {
+        "version": _JSON_VERSION,
+        "channel": roster.channel,
+        "txpower": roster.txpower,
+        "frames": frames,
+        "frame_bytes": FRAME_BYTES,
+        "boards": [
+            {"node": roster.nodes[board.mac], "port": board.port, "mac": board.mac}
+            | dataclasses.asdict(station)
+            for board, station in measured.stations.items()
+        ],
+        "links": [
+            {
+                "from": roster.nodes[link.sender.mac],
+                "to": roster.nodes[link.receiver.mac],
+                "delivery": link.delivery,
+                "rssi_dbm": link.rssi_dbm,
+            }
+            for link in measured.links
+        ],
+    }
+
+
+def _print_matrix(report: Report, title: str, key: str, word: Callable[[float], str]) -> None:
+    nodes = [board["node"] for board in report["boards"]]
+    cells = {
+        (link["from"], link["to"]): "-" if link[key] is None else word(link[key])
+        for link in report["links"]
+    }
+    columns = [Column(str(heading), justify="right") for heading in ("from \\ to", *nodes)]
+    table = Table(*columns, box=None, pad_edge=False, padding=(0, 0, 0, 1))
+    for sender in nodes:
+        table.add_row(str(sender), *(cells.get((sender, receiver), "") for receiver in nodes))
+    out.print(title)
+    out.print(table, width=10_000, crop=False)  # a wrapped matrix cannot be read
+
+
+def _station_notes(report: Report) -> list[str]:
+    notes = {
+        "send_errors": "could not send {} frames; use a powered hub, and run 'ranrc doctor'",
+        "dropped": "had no room for {} frames, which may count as lost; survey fewer at once",
+        "foreign": "heard {} frames of other ESP-NOW devices; another channel may do better",
+    }
+    return [
+        f"node {board['node']} on {board['port']} {note.format(board[key])}"
+        for board in report["boards"]
+        for key, note in notes.items()
+        if board[key]
+    ]
+
+
+def _settle_usable_links(report: Report, least: float, edge_file: Path | None) -> None:
+    usable = {(k["from"], k["to"]): k for k in report["links"] if k["delivery"] >= least}
+    nodes = [board["node"] for board in report["boards"]]
+    if edge_file and not usable:
+        raise RanrcError(
+            f"no link delivers {least:.0%}, so {edge_file} was not written; run 'ranrc doctor'"
+        )
+    if edge_file:
+        lines = [f"# from to: links that delivered {least:.0%} on channel {report['channel']}"]
+        lines += [
+            f"{sender} {receiver}  # {link['delivery']:.0%}, {link['rssi_dbm']:.0f} dBm"
+            for (sender, receiver), link in usable.items()
+        ]
+        write_atomically(edge_file, "\n".join(lines) + "\n")
+        err.print(f"Wrote {len(usable)} of {len(report['links'])} links to {edge_file}")
+        nodes = list(range(1, max(nodes) + 1))  # as --topology counts them
+    if cut_off := sorted(node for part in strong_parts(nodes, usable)[1:] for node in part):
+        err.print(
+            f"warning: the links that deliver {least:.0%} are not strongly connected: no path "
+            f"leads both to and from {name_nodes(cut_off)}; attach or move boards, or lower "
+            "--min-delivery"
+        )
