@@ -14,13 +14,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ranrc._experiment.costs import Floats
-from ranrc._report.marks import add_legend, column_label, pen, run_keys, run_label, say_empty
+from ranrc._report.marks import add_colour_bar, add_legend, column_label, pen, run_keys, run_label
 from ranrc._report.run import Run, all_columns
 from ranrc._report.style import INK, new_figure
 from ranrc._report.thinning import keep_extremes
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.4, 1.45
-_BUCKETS = 150  # across a panel, for each node
+_BUCKETS = 250  # across a panel, for each node
 _SILENT_PERIODS = 16  # after which a node's line is broken, and not drawn across the gap
 _NODE_COLOURS = LinearSegmentedColormap.from_list("nodes", ["#6a4c93", "#0072b2", "#35b779"])
 
@@ -41,18 +41,15 @@ def coefficients_against_time(runs: Sequence[Run]) -> Figure:
     end_s = max(run.trace[:, 0].max(initial=0) for run in runs) or 1
     for number, (name, axes) in enumerate(panels.items(), 1):
         axes.set_title(column_label(name, number))
-        axes.set_xlim(0, end_s)
+        axes.set_xlim(-0.02 * end_s, end_s)
         axes.locator_params(nbins=4)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
         axes.tick_params(labelsize="small", labelbottom=number > len(columns) - across)
     figure.supxlabel("time (s)")
     if len(runs) == 1 and nodes > 1:
-        ticks = MaxNLocator(8, integer=True)
-        bar = figure.colorbar(
-            by_node, ax=figure.axes, ticks=ticks, fraction=0.012, pad=0.015, aspect=35
-        )
-        bar.set_label("node")
-        bar.ax.set_frame_on(False)
+        shrink = min(1, 1.6 / down)
+        bar = add_colour_bar(figure, by_node, "node", shrink=shrink, fraction=0.012, pad=0.015)
+        bar.set_ticks(MaxNLocator(8, integer=True))
     optimum = Line2D([], [], label="centralised optimum", color=INK, linewidth=0.8, dashes=(4, 3))
     add_legend(figure, [*run_keys(runs), optimum])
     return figure
@@ -61,7 +58,7 @@ def coefficients_against_time(runs: Sequence[Run]) -> Figure:
 def model(runs: Sequence[Run]) -> Figure:
     """Slopes times their columns' spreads, which unlike bare slopes can share an axis."""
     features = all_columns(runs)[:-1]
-    figure = new_figure(4.8, 0.9 + len(features) * (0.14 + 0.1 * min(len(runs), 8)))
+    figure = new_figure(4.8, 0.9 + len(features) * (0.18 + 0.07 * min(len(runs), 8)))
     axes = figure.subplots()
     thickness = 0.7 / len(runs)
     for run in runs:
@@ -72,8 +69,6 @@ def model(runs: Sequence[Run]) -> Figure:
         if estimates := list(run.summary["x"].values()):
             effects = np.array(estimates)[:, :-1] * run.feature_spreads
             axes.plot(effects.ravel(), np.tile(rows, len(effects)), ".", color=run.colour)
-    if not any(run.summary["x"] for run in runs):
-        say_empty(axes)
     axes.use_sticky_edges = False
     axes.axvline(0, color=INK, linewidth=0.6)
     axes.set_yticks(range(len(features)), [column_label(n, i) for i, n in enumerate(features, 1)])
@@ -95,14 +90,14 @@ def _draw_run(panels: dict[str, Axes], run: Run, by_node: ScalarMappable | None)
     style = pen(run) | {"linewidth": 0.7, "alpha": 0.75 if by_node else 0.45}
     if by_node:
         style["color"] = by_node.to_rgba(np.array([rows[0, 1] for rows in stretches]))
-    fits = run.fits()
+    fits, ink = run.fits(), INK if by_node else run.colour
     for index, name in enumerate(run.columns):
         curves = [rows[:, [0, 2 + index]] for rows in stretches]
         thinned = [c[keep_extremes(c[:, 1], n)] for c, n in zip(curves, buckets, strict=True)]
         axes = panels[name]
         axes.add_collection(LineCollection(thinned, **style))
         for fit in fits:
-            axes.axhline(fit.optimum[index], color=INK, linewidth=0.8, dashes=(4, 3))
+            axes.axhline(fit.optimum[index], color=ink, linewidth=0.8, dashes=(4, 3))
         axes.autoscale_view()
 
 

@@ -8,18 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
-from ranrc._report.lettering import fitted
-from ranrc._report.marks import add_legend, pen, run_keys, say_empty
+from ranrc._report.marks import add_legend, pen, run_keys
 from ranrc._report.run import Run
 from ranrc._report.style import MUTED, new_figure
 from ranrc._report.thinning import keep_extremes
 
-_WIDTH, _HEIGHT = 4.8, 3.4
+_WIDTH, _HEIGHT = 4.8, 3.6
 _BUCKETS = 900  # one for each pixel across
 _TIME, _BROADCASTS = 0, 1
 _LANE_HEIGHT = 0.055  # of the error's axes
 _MARKERS = {"fault": "v", "reset": "o", "restart": "D"}
-_LABEL_WIDTH = 0.035  # of the time axis
+_LABEL_WIDTH = 0.05  # of the time axis
 
 
 def error_against_time(runs: Sequence[Run]) -> Figure:
@@ -57,7 +56,10 @@ def _draw_errors(axes: Axes, runs: Sequence[Run], abscissa: int) -> None:
     for run in runs:
         rows = run.errors[np.isfinite(run.errors[:, -1])]
         rows = rows[keep_extremes(rows[:, -1], _BUCKETS)]
-        axes.plot(rows[:, abscissa], rows[:, -1], marker="." * (len(rows) == 1), **pen(run))
+        # The first run is the widest, so that it still shows under its twin.
+        width = 2.4 if run.number == 1 < len(runs) else 1.2
+        marker = "." if len(rows) == 1 else ""
+        axes.plot(rows[:, abscissa], rows[:, -1], linewidth=width, marker=marker, **pen(run))
         shown += rows[rows[:, -1] > 0, -1].tolist()
     for tolerance in tolerances:
         axes.axhline(tolerance, color=MUTED, linewidth=0.7, linestyle=(0, (4, 3)))
@@ -76,8 +78,8 @@ def _draw_errors(axes: Axes, runs: Sequence[Run], abscissa: int) -> None:
     axes.set_ylabel("relative error of the worst node")
     if not any(len(run.errors) for run in runs):
         axes.set_xlim(0, max(1, axes.get_xlim()[1]))
-        say_empty(axes)
-    axes.set_xlim(left=0)
+        axes.text(0.5, 0.5, "no records", color=MUTED, ha="center", transform=axes.transAxes)
+    axes.set_xlim(left=-0.01 * axes.get_xlim()[1])  # keeps a steep start clear of the axis
 
 
 def _draw_lanes(axes: Axes, runs: Sequence[Run], lanes: list[str]) -> None:
@@ -96,21 +98,25 @@ def _draw_lanes(axes: Axes, runs: Sequence[Run], lanes: list[str]) -> None:
 
 def _mark_faults(axes: Axes, runs: Sequence[Run]) -> None:
     """A named line for each fault, unless it would run into the one before."""
-    events = [event for run in runs for event in run.summary["events"] if event["kind"] == "fault"]
+    faults = [
+        (event["time_s"], event["text"], run.colour if len(runs) > 1 else MUTED)
+        for run in runs
+        for event in run.summary["events"]
+        if event["kind"] == "fault"
+    ]
     last_s = -math.inf
-    for event in sorted(events, key=lambda event: event["time_s"]):
-        if event["time_s"] - last_s > _LABEL_WIDTH * axes.get_xlim()[1]:
-            last_s = event["time_s"]
-            axes.axvline(last_s, color=MUTED, linewidth=0.5, zorder=1)
+    for time_s, text, colour in sorted(faults):
+        if time_s - last_s > _LABEL_WIDTH * axes.get_xlim()[1]:
+            last_s = time_s
+            axes.axvline(time_s, color=colour, linewidth=0.5, zorder=1)
             axes.annotate(
-                fitted(event["text"].partition("@")[0].replace(":", " "), 16, "fault"),
-                (last_s, 1),
-                (-1.5, 0),
+                text.partition("@")[0].replace(":", " "),
+                (time_s, 1),
+                (0, 2),
                 xycoords=axes.get_xaxis_transform(),
                 textcoords="offset points",
-                rotation=90,
-                ha="right",
-                va="top",
-                color=MUTED,
+                rotation=40,
+                rotation_mode="anchor",
+                color=colour,
                 fontsize="small",
             )

@@ -16,12 +16,13 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from ranrc._experiment.costs import Floats
 from ranrc._experiment.faults import parse_fault
 from ranrc._experiment.graph import Link
-from ranrc._report.layout import place_nodes
-from ranrc._report.marks import run_label
+from ranrc._report.layout import least_distance, place_nodes
+from ranrc._report.marks import add_colour_bar, run_label
 from ranrc._report.run import Run
 from ranrc._report.style import FAINT, INK, MUTED, new_figure
 
-MOST_NODES_IN_MATRIX = 64
+_MOST_LINKS_WITH_NUMBERS = 8
+_MOST_NODES_IN_MATRIX = 64
 _MOST_NODES_WITH_NUMBERS = 20
 _UNMEASURED = "#b8c0c8"
 _LOSS_COLOURS = LinearSegmentedColormap.from_list(
@@ -37,17 +38,16 @@ def loss_scale(runs: Sequence[Run]) -> Normalize:
 
 def graph(run: Run, scale: Normalize) -> Figure:
     nodes, losses = run.summary["nodes"], _losses(run)
-    inches = 4.8 if len(nodes) <= MOST_NODES_IN_MATRIX else 9.6
+    inches = 4.8 if len(nodes) <= _MOST_NODES_IN_MATRIX else 9.6
     figure, axes = _frame(run, scale, inches)
     positions = [node["position"] for node in nodes.values()]
-    radius = min(0.036, 0.19 / math.sqrt(len(nodes)))
-    if not all(positions):
-        radius = min(radius, 0.95 / len(nodes))  # leaves room for the arrows around a circle
-    points = place_nodes(list(losses), positions, 3.8 * radius)
+    radius = min(0.036, 0.17 / math.sqrt(len(nodes)))
+    points = place_nodes(list(losses), positions, 4.4 * radius)
+    radius = min(radius, least_distance(points) / 3)
     if losses:
         _draw_links(axes, points, losses, _cut_links(run), radius, scale)
     live = [node["live"] for node in nodes.values()]
-    _draw_nodes(axes, points, live, radius, font_size=min(9, 68 * radius * inches))
+    _draw_nodes(axes, points, live, radius, font_size=min(9, 60 * radius * inches))
 
     keys: list[Artist] = []
     if not all(live):
@@ -62,6 +62,12 @@ def graph(run: Run, scale: Normalize) -> Figure:
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     return figure
+
+
+def needs_matrix(run: Run) -> bool:
+    """Few links carry their figures on the graph, and many nodes leave the cells too small."""
+    links, nodes = len(run.summary["links"]), len(run.summary["nodes"])
+    return links > _MOST_LINKS_WITH_NUMBERS and nodes <= _MOST_NODES_IN_MATRIX
 
 
 def matrix(run: Run, scale: Normalize) -> Figure:
@@ -111,12 +117,7 @@ def _frame(run: Run, scale: Normalize, inches: float) -> tuple[Figure, Axes]:
     axes.set_title(run_label(run))
     colours = ScalarMappable(scale, _LOSS_COLOURS)
     percent = PercentFormatter(1, decimals=0)
-    bar = figure.colorbar(
-        colours, ax=axes, format=percent, shrink=2.6 / inches, aspect=26, pad=0.03
-    )
-    bar.set_label("frames lost")
-    bar.ax.set_frame_on(False)
-    bar.ax.tick_params(length=0, labelsize="small")
+    add_colour_bar(figure, colours, "frames lost", format=percent, shrink=2.6 / inches)
     return figure, axes
 
 
@@ -133,7 +134,8 @@ def _draw_links(
     tails, heads = points[np.array(links).T - 1]
     along = (heads - tails) / np.linalg.norm(heads - tails, axis=1, keepdims=True)
     two_way = np.array([[link[::-1] in losses] for link in links])
-    aside = 0.22 * radius * two_way * along[:, ::-1] * [1, -1]
+    right = radius * along[:, ::-1] * [1, -1]
+    aside = 0.22 * two_way * right
     tails, heads = tails + radius * along + aside, heads - radius * along + aside
     crowding = max(1, len(links) / len(points) / 4)
     axes.quiver(
@@ -144,13 +146,17 @@ def _draw_links(
         scale_units="xy",
         scale=1,
         units="xy",
-        width=max(0.0018, 0.12 * radius) / math.sqrt(crowding),
-        headwidth=4.5,
-        headlength=6,
-        headaxislength=5,
+        width=0.12 * radius / math.sqrt(crowding),
+        headwidth=5,
+        headlength=6.5,
+        headaxislength=5.5,
     )
     crosses = (0.35 * tails + 0.65 * heads)[[link in cut for link in links]]
     axes.plot(*crosses.T, "x", color=INK)
+    if len(links) <= _MOST_LINKS_WITH_NUMBERS:
+        for link, (x, y) in zip(links, (tails + heads) / 2 + 1.5 * right, strict=True):
+            if not math.isnan(losses[link]):
+                axes.text(x, y, f"{losses[link]:.0%}", ha="center", va="center_baseline")
 
 
 def _draw_nodes(
@@ -175,7 +181,7 @@ def _draw_nodes(
             y,
             str(node),
             color=INK if is_live else MUTED,
-            fontsize=font_size * (0.8 if node > 99 else 1),
+            fontsize=font_size * (0.85 if node > 99 else 1),
             ha="center",
             va="center_baseline",
             in_layout=False,

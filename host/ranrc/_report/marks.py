@@ -1,20 +1,21 @@
-"""What the plots of a report share: how a run and a column are told apart."""
+"""What the plots of a report share: the labels, legends and colour bars."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ranrc._report.lettering import fitted
 from ranrc._report.run import Run
-from ranrc._report.style import COLOURS, MUTED
+from ranrc._report.style import COLOURS
 
 _DASHES = ("solid", "dashed", "dotted", "dashdot")  # for when the colours run out
 _LEGEND_ROW_INCHES = 0.2
-_LEGEND_COLUMN_INCHES = 3.2
+_KEY_INCHES, _LETTER_INCHES = 0.6, 0.072
 
 
 def pen(run: Run) -> dict[str, Any]:
@@ -36,10 +37,14 @@ def run_keys(runs: Sequence[Run]) -> list[Artist]:
 
 def add_legend(figure: Figure, keys: Sequence[Artist]) -> None:
     """Above the plot. The figure grows to hold it."""
-    columns = max(1, int(figure.get_figwidth() / _LEGEND_COLUMN_INCHES))
+    letters = max(len(str(key.get_label())) for key in keys)
+    columns = max(1, int(figure.get_figwidth() / (_KEY_INCHES + letters * _LETTER_INCHES)))
     figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_INCHES * -(-len(keys) // columns))
     figure.legend(handles=keys, loc="outside upper left", ncols=columns, borderaxespad=0.1)
 
 
-def say_empty(axes: Axes, text: str = "no records") -> None:
-    axes.text(0.5, 0.5, text, color=MUTED, ha="center", va="center", transform=axes.transAxes)
+def add_colour_bar(figure: Figure, colours: ScalarMappable, label: str, **more: Any) -> Colorbar:
+    bar = figure.colorbar(colours, ax=figure.axes, label=label, aspect=28, **more)
+    bar.ax.set_frame_on(False)
+    bar.ax.tick_params(length=0, labelsize="small")
+    return bar

@@ -38,10 +38,6 @@ class Run:
     feature_spreads: Floats  # standard deviations
 
     @property
-    def label(self) -> str:
-        return f"{self.summary['mode']}: {self.name}"
-
-    @property
     def colour(self) -> str:
         return COLOURS[(self.number - 1) % len(COLOURS)]
 

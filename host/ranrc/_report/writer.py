@@ -44,5 +44,5 @@ def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:
     scale = link_plots.loss_scale(runs)
     for run in runs:
         yield f"graph-{run.number}", link_plots.graph(run, scale)
-        if 1 < len(run.summary["nodes"]) <= link_plots.MOST_NODES_IN_MATRIX:
+        if link_plots.needs_matrix(run):
             yield f"loss-{run.number}", link_plots.matrix(run, scale)

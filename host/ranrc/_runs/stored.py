@@ -9,13 +9,17 @@ from ranrc._experiment.options import Experiment
 from ranrc._experiment.toml_file import read_experiment
 from ranrc._runs.summary import FORMAT
 
-_REQUIRED = {
-    str: ("mode", "outcome", "target", "method"),
-    int: ("rows", "broadcasts", "restarts"),
-    float: ("tolerance",),
-    list: ("columns", "x_star", "parts", "events", "links"),
+_SUMMARY: dict[Any, tuple[str, ...]] = {
+    str: ("mode", "outcome", "target"),
+    str | None: ("cause",),
+    int: ("success", "rows", "broadcasts", "restarts"),
+    int | float: ("tolerance", "time_s"),
+    int | float | None: ("error", "broadcasts_to_tolerance"),
+    list: ("columns", "x_star", "notes", "parts", "events", "links"),
     dict: ("x", "nodes"),
 }
+_EVENT = {int | float: ("time_s",), str: ("kind", "text")}
+_NODE = {int: ("live", "wakes"), list: ("failures",), list | None: ("position",)}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -52,11 +56,19 @@ def _what_it_is(folder: Path) -> str:
     return "it has no summary.json" + (f" (did you mean {inner.parent}?)" if inner else "")
 
 
-def _check(summary: dict[str, Any]) -> None:
-    for kind, keys in _REQUIRED.items():
+def _check_types(record: dict[str, Any], keys_by_type: dict[Any, tuple[str, ...]]) -> None:
+    for kind, keys in keys_by_type.items():
         for key in keys:
-            if not isinstance(summary[key], kind):
-                raise TypeError(f"{key!r} is not of type {kind.__name__}")
+            if not isinstance(record[key], kind):
+                raise TypeError(f"{key!r} has the wrong type")
+
+
+def _check(summary: dict[str, Any]) -> None:
+    _check_types(summary, _SUMMARY)
+    for event in summary["events"]:
+        _check_types(event, _EVENT)
+    for node in summary["nodes"].values():
+        _check_types(node, _NODE)
     if any(len(x) != len(summary["columns"]) for x in (summary["x_star"], *summary["x"].values())):
         raise ValueError("the coefficients do not match the columns")
     for link in summary["links"]:

@@ -55,7 +55,9 @@ def test_refuses_a_summary_that_is_no_json_object(folder, content):
     [
         (lambda summary: summary.update(format=99), "format 99.*upgrade"),
         (lambda summary: summary.pop("links"), "no 'links'"),
-        (lambda summary: summary.update(x=[]), "'x' is not of type dict"),
+        (lambda summary: summary.update(x=[]), "'x' has the wrong type"),
+        (lambda summary: summary["events"].append({"time_s": 1}), "no 'kind'"),
+        (lambda summary: summary["nodes"]["2"].pop("wakes"), "no 'wakes'"),
         (lambda summary: summary["x_star"].pop(), "do not match the columns"),
         (lambda summary: summary["links"][0].update(to=9), "unknown node"),
         (lambda summary: summary["links"][0].update(loss=7), "not from 0 to 1"),
