@@ -20,6 +20,8 @@ from ranrc._experiment.problem import Problem
 PREDICTION_STEP = 8  # one count of a prediction, in counts of x
 _RANGE_IN_SPREADS = 16
 _FARTHEST_START_IN_SPREADS = 32
+_LONE_LEVERAGE = 0.5
+_NEIGHBOURS = 7  # on each side of a row, in the order of one feature
 
 
 @dataclass(frozen=True)
@@ -103,16 +105,26 @@ def _dividing(beta: float, x_unit: float) -> float:
 
 
 def _predictable_spread(problem: Problem) -> float:
-    """The target's spread, counting a far value only as far as its row's features are far too.
+    """The target's spread, without the gross outliers that a robust fit will ignore.
 
-    That tells a heavy tail, which x must be able to follow, from gross outliers.
+    x must be able to follow a far target if rows with like features have far targets too, or if
+    its row is so far out that no others can outvote it.
     """
-    features = problem.design[:, :-1]
+    features, rows = problem.design[:, :-1], len(problem.targets)
+    deviation = np.abs(problem.targets - np.median(problem.targets))
+
     widths = robust_spread(features)
     distance = np.abs(features - np.median(features, axis=0)) / np.where(widths > 0, widths, 1)
-    limit = 4 * robust_spread(problem.targets) * distance.max(axis=1, initial=1)
-    deviation = np.minimum(np.abs(problem.targets - np.median(problem.targets)), limit)
-    return math.sqrt(np.mean(deviation**2))
+    leverage = ((problem.design @ problem.whitener(np.full(rows, True), 0)) ** 2).sum(1) / rows
+    reach = np.where(leverage > _LONE_LEVERAGE, distance.max(axis=1, initial=1), 1)
+    limit = 4 * robust_spread(problem.targets) * reach
+
+    for order in np.argsort(features, axis=0, kind="stable").T:
+        padded = np.pad(deviation[order], _NEIGHBOURS, "reflect")
+        nearby = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+        lower_quartile = np.sort(nearby)[:, _NEIGHBOURS // 2]
+        limit[order] = np.maximum(limit[order], 8 * lower_quartile)
+    return math.sqrt(np.mean(np.minimum(deviation, limit) ** 2))
 
 
 def _check_range(problem: Problem, scaling: Scaling, limit: int) -> None:

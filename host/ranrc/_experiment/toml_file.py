@@ -13,7 +13,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._inputs.text import read_text
 
 FORMAT = 1
-_FILE_UNLESS = {"data": (), "topology": TOPOLOGIES, "cost": BUILT_IN_COSTS}
+FILE_UNLESS = {"data": (), "topology": TOPOLOGIES, "cost": BUILT_IN_COSTS}
 
 
 def read_experiment(path: Path) -> Experiment:
@@ -23,7 +23,7 @@ def read_experiment(path: Path) -> Experiment:
         options = _normal_keys(tomllib.loads(text))
         if (found := options.pop("format", FORMAT)) != FORMAT:
             raise RanrcError(f"its format is {found!r}, and this ranrc reads {FORMAT}; upgrade it")
-        for key, names in _FILE_UNLESS.items():
+        for key, names in FILE_UNLESS.items():
             if isinstance(value := options.get(key), str) and value.lower() not in names:
                 options[key] = str(path.parent / value)
         return Experiment().updated(options)
