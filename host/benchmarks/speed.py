@@ -10,35 +10,22 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from rich.table import Table
-
+from benchmarks.figures import Figure, print_figures
 from benchmarks.on_micropython import BASELINE_EPSILON, Baseline, Firmware, ask_interpreter
 from ranrc._cli.console import err, out
 from ranrc._emulation.network import emulate_plan
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._runs.recorder import Recorder
+from ranrc._testbed.chips import all_chips
 from ranrc._virtual.interpreter import find_interpreter
 
 _FIRMWARE_BROADCASTS = 3000
 _BASELINE_BROADCASTS = 14_000
 _SHORT_RUN = 600
 _REPEATS = 3
-_SMALLEST_HEAP_KIB = 100
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float
-    least: float | None = None
-    most: float | None = None
-
-    @property
-    def missed(self) -> bool:
-        too_low = self.least is not None and not self.value >= self.least
-        return too_low or (self.most is not None and not self.value <= self.most)
 
 
 def _plan(**options: Any) -> Plan:
@@ -88,9 +75,9 @@ def memory_and_rows(folder: Path) -> Iterator[Figure]:
     yield Figure("Garbage per wake (blocks)", reference["wake_bytes"] / block_bytes, most=2000)
     yield Figure("Garbage per received frame (bytes)", reference["frame_bytes"], most=1024)
     # A 64-bit build's objects are up to twice a board's, so its figure has no target.
-    half = _SMALLEST_HEAP_KIB / 2 if word_bytes == 4 else None
-    peak_kib = (reference["live_bytes"] + reference["wake_bytes"]) / 1024
-    yield Figure("Heap: all that is kept, and one wake's garbage (KiB)", peak_kib, most=half)
+    half = min(chip.heap_bytes for chip in all_chips()) / 2 if word_bytes == 4 else None
+    peak_bytes = reference["live_bytes"] + reference["wake_bytes"]
+    yield Figure("Heap: all that is kept, and one wake's garbage (bytes)", peak_bytes, most=half)
 
     for cost in ("huber", "squares"):  # the second stands for the costs that use floats
         few, many = (stage(f"{cost}{n}", cost=cost, nodes=2, rows=2 * n) for n in (25, 250))
@@ -130,13 +117,7 @@ def main() -> int:
     )
     with tempfile.TemporaryDirectory(prefix="ranrc-") as name, err.status("Measuring"):
         figures = [*against_baseline(Path(name)), *memory_and_rows(Path(name)), *emulation()]
-    table = Table("Figure", "Measured", "Target", box=None)
-    for figure in figures:
-        target = f"≥ {figure.least:g}" if figure.least else figure.most and f"≤ {figure.most:g}"
-        verdict = "  MISSED" if figure.missed else ""
-        table.add_row(figure.name, f"{figure.value:,.{0 if figure.value >= 100 else 2}f}", f"{target or ''}{verdict}")
-    out.print(table)
-    return int(any(figure.missed for figure in figures))
+    return print_figures(figures)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,7 @@
 
 from ranrc._experiment.plan import Plan
 
-_CODE_BYTES = 36_000  # modules and small objects, as measured on a 32-bit build
-_MACHINE_CODE_BYTES = 10_000  # outside the Python heap, but on most chips in the same memory
+_CODE_BYTES = 33_000  # modules and small objects, as measured on a 32-bit build
 _WORKING_ROOM_BYTES = 12_000  # for garbage between collections, and for fragmentation
 _BYTES_PER_SOURCE = 200
 _BYTES_PER_LINK = 8
@@ -26,5 +25,4 @@ def data_bytes(plan: Plan, node: int) -> int:
 
 def heap_needed(plan: Plan, node: int) -> int:
     user_code_bytes = len(plan.problem.cost.source or "")
-    fixed_bytes = _CODE_BYTES + _MACHINE_CODE_BYTES + _WORKING_ROOM_BYTES
-    return fixed_bytes + user_code_bytes + data_bytes(plan, node)
+    return _CODE_BYTES + _WORKING_ROOM_BYTES + user_code_bytes + data_bytes(plan, node)

@@ -46,6 +46,7 @@ class Plan:
 
         self.load = Load(
             method=experiment.method,
+            cost=self.problem.cost.name,
             size=self.problem.size,
             nodes=self.graph.size,
             rows=int(np.bincount(holders).max()),

@@ -12,6 +12,7 @@ _STATUS_BYTES_PER_MS = 0.3
 _RING_OVERHEAD_BYTES = 14
 _LEAST_DELIVERY = 0.3
 _MOST_COPIES = 8
+_BOARD_SLOWDOWN = 300  # pystones on the PC that the times below are from, over an ESP32's
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Load:
     """What the busiest node has to do."""
 
     method: str
+    cost: str
     size: int
     nodes: int
     rows: int
@@ -62,15 +64,17 @@ class Load:
     @property
     def busy_ms(self) -> float:
         """An estimate for one round on a board, not a measurement; see docs/figures.md."""
-        update_ms = 8 + 0.04 * self.size**2 + self.rows * (0.35 + 0.002 * self.size**2)
+        row_us = 0.35 + 0.007 * self.size**2 + (0 if self.cost == "huber" else 1.5)
+        update_us = 80 + 0.3 * self.size**2 + self.rows * row_us
         updates = 1 if self.method == "auto" else 1 + self.sources
-        return updates * update_ms + len(self.frame_lengths) * (3 * self.sources + self.nodes / 2)
+        frames_us = len(self.frame_lengths) * (21 * self.sources + self.nodes)
+        return _BOARD_SLOWDOWN * (updates * update_us + frames_us) / 1000
 
     def period_ms(self, wanted: int | None) -> int:
         record_bytes = 45 + 4 / 3 * (4 * self.size + 5 * self.sources * len(self.frame_lengths))
         serial_ms = math.ceil(record_bytes / (_SERIAL_BYTES_PER_MS - _STATUS_BYTES_PER_MS))
         if wanted is None:
-            return 10 * math.ceil(max(2.25 * self.air_ms, 2 * self.busy_ms, 2 * serial_ms) / 10)
+            return 10 * math.ceil(max(2.25 * self.air_ms, 1.2 * self.busy_ms, 2 * serial_ms) / 10)
         if wanted < serial_ms:
             raise RanrcError(
                 f"at a period of {wanted} ms a node prints more than 115200 baud carries; "
