@@ -6,10 +6,12 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from datetime import UTC, datetime
 
 from ranrc._errors import RanrcError
+from ranrc._experiment.memory import heap_needed
 from ranrc._experiment.plan import Plan
 from ranrc._testbed import remote
+from ranrc._testbed.chips import chip_named, smallest_heap_bytes
 from ranrc._testbed.compiler import compile_module, firmware_files
-from ranrc._testbed.discovery import Board
+from ranrc._testbed.discovery import VIRTUAL, Board
 from ranrc._testbed.install import InstallReport, install, retire
 from ranrc._testbed.roster import Roster
 from ranrc._testbed.seating import Seating
@@ -48,6 +50,8 @@ class Provisioner:
 
         Without `start`, the boards are left at their prompts.
         """
+        for node, board in self.seating.boards.items():
+            self._check_heap(node, board)
         self._store.remember(self.plan)
         failures = []
         pool = ThreadPoolExecutor(_AT_ONCE)
@@ -69,6 +73,18 @@ class Provisioner:
             for failure in failures[1:]:
                 say(failure)
             raise RanrcError(f"{len(failures)} of {len(jobs)} boards failed; {failures[0]}")
+
+    def _check_heap(self, node: int, board: Board) -> None:
+        virtual = board.chip == VIRTUAL
+        available = smallest_heap_bytes() if virtual else chip_named(board.chip).heap_bytes
+        if (needed := heap_needed(self.plan, node)) > available:
+            rows = int((self.plan.problem.holders == node).sum())
+            raise RanrcError(
+                f"{board}: node {node} needs about {needed // 1000} kB of heap for its {rows:,} "
+                f"rows and {len(self.plan.graph.sources(node))} neighbours, and this board "
+                f"({board.chip}) has {available // 1000} kB; use fewer rows, features or links, "
+                "or more boards"
+            )
 
     def _install(self, node: int, board: Board, start: bool) -> str:
         files = firmware_files(board.arch) | self._node_files(node)

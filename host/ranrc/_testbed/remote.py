@@ -145,6 +145,8 @@ def _mpremote(port: str, commands: Sequence[list[str]], lines: str, timeout: flo
         if not result.stderr and "Traceback (most recent call last)" in result.stdout:
             raise RanrcError(f"{port}: the board reports {_last_line(result.stdout)}")
         cause = _last_line(result.stderr) or f"exit status {result.returncode}"
+        if "KeyboardInterrupt" in result.stderr:  # the user's Ctrl-C reaches mpremote too
+            raise RanrcError(f"{port}: interrupted")
         if "No space left" in cause:
             raise RanrcError(f"{port}: its flash is full; remove files, or run 'ranrc flash'")
     raise RanrcError(

@@ -13,6 +13,8 @@ from ranrc._virtual.interpreter import find_interpreter
 if TYPE_CHECKING:
     from ranrc._virtual.board import VirtualBoard
 
+_MOST_BOARDS = 64  # each takes a dozen file descriptors, and select() handles 1024
+
 
 class VirtualTestbed:
     """Powers `count` boards up on entry and down on exit. Their flash stays in `folder`.
@@ -31,6 +33,10 @@ class VirtualTestbed:
     ) -> None:
         if os.name != "posix":
             raise RanrcError("virtual boards need Linux or macOS: use WSL, or 'ranrc emulate'")
+        if count > _MOST_BOARDS:
+            raise RanrcError(
+                f"there can be at most {_MOST_BOARDS} virtual boards: use 'ranrc emulate'"
+            )
         self._command = find_interpreter().command(heap_bytes or smallest_heap_bytes())
         self._count = count
         self._folder = folder.resolve()

@@ -13,6 +13,7 @@ from ranrc._cli.main import main
 from ranrc._runs.records import Status, Wake, decode
 from ranrc._virtual.testbed import VirtualTestbed
 from support.desk import QUICK, await_text, desk, list_on_usb, meanwhile, port_flags, summary_of
+from support.port_server import served
 from support.virtual_boards import Terminal
 
 LOG = Path("run/serial.log")
@@ -108,6 +109,14 @@ def test_a_stopped_logger_leaves_a_readable_folder_and_running_boards(boards, de
         terminal.until(b"@R1 X 2 %d " % wakes[-1].boot)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
+def test_boards_on_another_computer(boards, capsys):
+    with served(boards[0].port, "rfc2217") as first, served(boards[1].port, "socket") as second:
+        summary = summary_of(capsys, "run", *QUICK, "--port", first, "--port", second)
+    assert (list(summary["x"]), summary["damaged_lines"]) == (["1", "2"], 0)
+    assert summary["error"] < 1e-4
+
+
 def test_two_testbeds_on_one_channel_both_converge(tmp_path, monkeypatch, capsys):
     """The experiment is the same, so only the keys tell their frames apart."""
     with desk(4, tmp_path, monkeypatch) as boards:
@@ -131,6 +140,7 @@ def test_bad_requests_are_refused_before_any_board_is_touched(tmp_path, monkeypa
     for options, complaint in [
         ([], "no board found"),
         (["--virtual", "--out", "used"], "not an empty folder"),
+        (["--virtual", "--nodes", "65"], "at most 64 virtual boards"),
         (["--virtual", "--port", "COM3"], "takes no --port"),
         (["--virtual", "--fault", "kill:99@1s"], "not in the graph"),
     ]:
