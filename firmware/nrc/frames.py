@@ -1,6 +1,5 @@
 """The radio frame: a header, one part of a broadcast, and a truncated HMAC-SHA256."""
 
-import struct
 from hashlib import sha256
 
 from micropython import const

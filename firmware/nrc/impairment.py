@@ -10,7 +10,7 @@ class Impairment:
         """Each is a sender and two chances in 65536 of a loss: after a frame, and after a loss."""
         self.cut: list[int] = []
         self._chances = {link[0]: link[1:] for link in lossy_links}
-        self._lost_last = {sender: False for sender in self._chances}
+        self._lost_last = dict.fromkeys(self._chances, False)
 
     def loses(self, frame: bytearray) -> bool:
         sender = frame[SENDER_AT] if len(frame) > SENDER_AT else 0

@@ -37,7 +37,8 @@ class Membership:
         """Note the state of the link from `sender` to this node."""
         link = sender << 8 | self._node
         boot, revision, was_alive = self._reports.get(link, _NO_REPORT)
-        if alive != bool(was_alive):
+        # A death learnt from an earlier boot is said anew: that boot may have taken it back.
+        if alive != bool(was_alive) or (not alive and boot < self._boot):
             self._store(link, (max(boot, self._boot), revision + 1, int(alive)))
 
     def learn(self, body: memoryview) -> None:

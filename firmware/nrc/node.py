@@ -8,11 +8,18 @@ order of calls alone decides the outcome, and a log of that order replays exactl
 
 import struct
 
+from micropython import const
+
 from nrc import frames
 from nrc.fixed import MAX_GAP
 from nrc.frames import HEADER, HEADER_BYTES, PART_BYTES, REPORT_PART, TAG_BYTES
 from nrc.membership import REPORT_BYTES, Membership
 from nrc.methods import Method
+
+# The silence, in wakes, after which a link is given up: short on a clean radio, so that a death is
+# noticed soon, and longer the longer the silences that turned out to be mere loss.
+LEAST_PATIENCE = const(32)
+_PATIENCE_PER_SILENCE = const(3)
 
 
 class _Inbox:
@@ -45,6 +52,7 @@ class Node:
         self.cause = "start"
         self.refused = {"foreign": 0, "corrupt": 0, "replayed": 0}
         self.age = 0  # broadcasts in this epoch
+        self._longest_silence = 0
         self._seal = seal
         self._parts = [frames.blank(n) for n in frames.part_lengths(len(method.payload))]
         self._all_parts = (1 << len(self._parts)) - 1
@@ -52,9 +60,10 @@ class Node:
     def wake(self) -> list[bytearray]:
         """Take one step. The frames returned are reused by the next call."""
         self.sequence += 1
+        patience = min(LEAST_PATIENCE + _PATIENCE_PER_SILENCE * self._longest_silence, MAX_GAP)
         for inbox in self._inboxes:
             inbox.silent_wakes += 1
-            if inbox.silent_wakes > MAX_GAP:
+            if inbox.silent_wakes > patience:
                 self.membership.observe(inbox.sender, False)
         self._follow_membership()
         self.age = min(self.age + 1, 255)
@@ -102,6 +111,8 @@ class Node:
         return True
 
     def _hear(self, sender: int, inbox: _Inbox, epoch: int, age: int) -> None:
+        if inbox.silent_wakes > self._longest_silence and inbox.absorbed:
+            self._longest_silence = inbox.silent_wakes
         inbox.silent_wakes = 0
         self.membership.observe(sender, True)
         self._follow_membership()

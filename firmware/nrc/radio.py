@@ -6,7 +6,7 @@ from micropython import const
 
 _EVERYONE = b"\xff\xff\xff\xff\xff\xff"
 _ERRORS_BEFORE_RESTART = const(3)
-_QUIET_WAKES_BEFORE_RESTART = const(32)  # half the silence after which links are given up
+_QUIET_WAKES_BEFORE_RESTART = const(24)  # in time to keep the links from being given up
 
 
 class Radio:

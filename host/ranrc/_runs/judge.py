@@ -16,6 +16,7 @@ _X_LIMIT: int = _firmware_code.load().fixed.X_LIMIT
 _QUIET_WAKES = 16
 _QUIET_SHARE = 0.25  # of the time since the last upset, so that slow methods must wait longer
 _FAILURES_TOLERATED = 2
+_REBOOT_S = 10  # by then a board that failed is back, or has failed again
 
 
 class Verdict(NamedTuple):
@@ -34,6 +35,7 @@ class _Ball:
     centre: Floats
     centre_counts: Floats
     since_s: float
+    is_clamped: bool  # at the end of the range of x
     wakes: Counter[int] = field(default_factory=Counter)
 
 
@@ -60,9 +62,10 @@ class Judge:
             # In the data's units a large intercept can hide slopes that are still moving.
             or np.abs(counts - ball.centre_counts).max() > radius * _X_LIMIT / 4
         ):
-            ball = self._balls[members] = _Ball(x, counts.astype(float), time_s)
-            if np.abs(counts).max() >= _X_LIMIT:
-                self._last_clamped_s = time_s
+            is_clamped = bool(np.abs(counts).max() >= _X_LIMIT)
+            ball = self._balls[members] = _Ball(x, counts.astype(float), time_s, is_clamped)
+        if ball.is_clamped:
+            self._last_clamped_s = time_s
         ball.wakes[node] += 1
 
     def review(self, time_s: float) -> Verdict | None:
@@ -88,6 +91,10 @@ class Judge:
         last_fault_s = max(self._faults_end_s, monitor.last_fault_s or 0)
         if monitor.plan.faults and time_s < last_fault_s + 1.25 * silence_s:
             return False
+        if any(
+            e["kind"] == "failure" and time_s < e["time_s"] + _REBOOT_S for e in monitor.events
+        ):
+            return False
         # A live node that is silent for longer has lost its port, but its neighbours hear it.
         reporting = {
             node: state
@@ -109,7 +116,7 @@ class Judge:
             and ball.since_s >= upset_s
             and time_s - ball.since_s >= _QUIET_SHARE * (time_s - upset_s)
             and time_s - state.last_heard_s <= _QUIET_WAKES * self._period_s
-            and np.abs(ball.centre_counts).max() < _X_LIMIT
+            and not ball.is_clamped
             and not state.has_bad_numbers
         )
 

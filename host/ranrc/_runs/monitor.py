@@ -18,7 +18,7 @@ COUNTERS = (
     *("foreign", "corrupt", "replayed"),
     *("send_errors", "radio_restarts", "dropped", "bad_numbers"),
 )
-SILENCE_PERIODS: int = _firmware_code.load().fixed.MAX_GAP  # after which nodes give a link up
+SILENCE_PERIODS: int = _firmware_code.load().fixed.MAX_GAP  # the most that nodes wait for a link
 _RECOVERY_PERIODS = 30  # new epochs closer together than this belong to one recovery
 _RESTART_CAUSES = {
     "reboot": "a neighbour has rebooted",

@@ -40,7 +40,7 @@ def draw_plan(seed: int, scratch: Path) -> Plan:
         table = scratch / "table.csv"
         table.write_text(_draw_table(stream, rows, features))
     experiment = Experiment(
-        data=table and str(table),
+        data=None if table is None else str(table),
         features=tuple(str(column + 1) for column in range(features)),
         rows=rows,
         gamma=1.0,
@@ -48,8 +48,7 @@ def draw_plan(seed: int, scratch: Path) -> Plan:
         topology=str(edges),
         loss=loss,
         burst=stream.choice((None, burst)),
-        seed=seed,
-    )
+    ).updated({"seed": seed})
     faults = _draw_faults(stream, graph, Plan(experiment).period_ms / 1000)
     return Plan(experiment.updated({"faults": list(map(str, faults))}))
 
@@ -132,6 +131,6 @@ def _draw_episode(stream: random.Random, graph: Graph, start: float) -> Iterator
 
 
 def _draw_length(stream: random.Random) -> float:
-    """Too short to notice, about as long as the counters hold, far longer, or for good."""
-    low, high = stream.choice(((0.02, 0.8), (0.9, 1.2), (1.2, 3), (math.inf, math.inf)))
+    """Too short to notice, about when it is noticed, beyond the counters' range, or for good."""
+    low, high = stream.choice(((0.02, 0.5), (0.5, 1.1), (1.1, 3), (math.inf, math.inf)))
     return low if low == high else SILENCE_PERIODS * stream.uniform(low, high)

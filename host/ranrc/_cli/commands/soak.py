@@ -15,26 +15,29 @@ from functools import partial
 from pathlib import Path
 
 from ranrc._cli.console import out
+from ranrc._cli.pool_options import add_pool_options, count
 from ranrc._errors import RanrcError
 from ranrc._runs.folder import claim_folder
 from ranrc._soak.trial import Trial, run_seed
 from ranrc._sweep.pool import run_all
 
-_SEED_LIMIT = 1_000_000
+_MOST_SEEDS = 1_000_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--seeds", type=int, default=20, metavar="N", help="how many schedules; by default 20"
+        "--seeds", type=count, default=20, metavar="N", help="how many schedules; by default 20"
     )
     parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="by default 0")
     parser.add_argument("--out", type=Path, metavar="DIR", help="keep each run's folder in here")
-    parser.add_argument("--workers", type=int, metavar="N", help="by default one for each core")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_pool_options(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    _check(args)
+    if args.seeds > _MOST_SEEDS:
+        raise RanrcError(f"--seeds may be at most {_MOST_SEEDS:,}; go on with --first-seed")
+    if args.scheduler and args.out:
+        raise RanrcError("--out keeps folders on this machine; give it without --scheduler")
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     job = partial(run_seed, out=args.out and claim_folder(args.out, "emulated"))
     trials = []
@@ -47,18 +50,6 @@ def execute(args: argparse.Namespace) -> int:
             out.print(f"  ranrc soak --first-seed {seed} --seeds 1 --out runs/soak-{seed}")
     out.print(_totals(trials))
     return int(any(trial.violations for trial in trials))
-
-
-def _check(args: argparse.Namespace) -> None:
-    for flag, value, least in (
-        ("--seeds", args.seeds, 1),
-        ("--first-seed", args.first_seed, 0),
-        ("--workers", args.workers, 1),
-    ):
-        if value is not None and not least <= value <= _SEED_LIMIT:
-            raise RanrcError(f"{flag} must be from {least} to {_SEED_LIMIT:,}, not {value}")
-    if args.scheduler and (args.out or args.workers):
-        raise RanrcError("--out and --workers are for this machine; give neither with --scheduler")
 
 
 def _totals(trials: list[Trial]) -> str:

@@ -1,0 +1,189 @@
+"""The main loop on emulated boards, with hardware that misbehaves."""
+
+import errno
+import itertools
+
+import pytest
+
+from ranrc._emulation.board import TICKS_PERIOD
+from ranrc._runs.records import cut_command
+from support.small_networks import SmallNetwork, is_solved, kinds_of_events
+from support.token_nodes import broadcast, make_node
+
+LONG_ENOUGH = {"broadcasts": 360}  # twelve seconds, so that the last counts are reported
+# Least squares, but for a factor that is NaN once exp overflows a board's 32-bit floats.
+FRAGILE_COST = """\
+import math
+
+def cost(prediction, target):
+    r = prediction - target
+    big = math.exp(min({steepness} * abs(r), 700))
+    return r * r, 2 * r * (big / big), 2
+"""
+
+
+def fail_calls(thing, name, error, calls):
+    """Makes these calls of a method fail, counting from 0."""
+    method, counter = getattr(thing, name), itertools.count()
+
+    def failing(*arguments):
+        if next(counter) in calls:
+            raise error
+        return method(*arguments)
+
+    setattr(thing, name, failing)
+
+
+def sabotaged(name, error, calls):
+    network = SmallNetwork(**LONG_ENOUGH)
+    network.at(1, lambda: fail_calls(network.boards[2].espnow, name, error, calls))
+    return network
+
+
+@pytest.mark.parametrize(("calls", "restarts"), [({0, 1, 5}, 0), ({0, 1, 2}, 1)])
+def test_send_errors_are_counted_and_three_in_a_row_restart_the_radio(calls, restarts):
+    summary = sabotaged("send", OSError(errno.ETIMEDOUT), calls).finish()
+    assert is_solved(summary)
+    node = summary["nodes"]["2"]
+    assert (node["send_errors"], node["radio_restarts"], node["resets"]) == (3, restarts, 0)
+
+
+@pytest.mark.parametrize("error", [ValueError("ESPNow.recv(): buffer error"), OSError(errno.EIO)])
+def test_a_receive_error_restarts_the_radio(error):
+    summary = sabotaged("recvinto", error, {0}).finish()
+    assert is_solved(summary)
+    assert (summary["nodes"]["2"]["radio_restarts"], summary["restarts"]) == (1, 0)
+
+
+@pytest.mark.parametrize("ailment", ["deaf", "mute"])
+def test_a_wedged_radio_is_restarted(ailment):
+    network = SmallNetwork(broadcasts=450)
+    network.at(0.9, lambda: setattr(network.boards[2].station, ailment, True))
+    summary = network.finish()
+    assert is_solved(summary)
+    assert (summary["nodes"]["2"]["radio_restarts"], summary["nodes"]["2"]["resets"]) == (1, 0)
+
+
+def test_a_radio_that_will_not_restart_reboots_the_board():
+    network = sabotaged("recvinto", OSError(errno.EIO), {0})
+    network.at(1, lambda: fail_calls(network.boards[2].espnow, "add_peer", OSError("stuck"), {0}))
+    summary = network.finish()
+    assert is_solved(summary)
+    assert summary["nodes"]["2"]["failures"] == ["OSError('stuck')"]
+    assert kinds_of_events(summary) == ["failure", "reset", "restart"]
+
+
+def test_a_board_that_cannot_start_says_why():
+    network = SmallNetwork()
+    network.boards[2].files["shard.bin"] = b"torn"
+    summary = network.finish()
+    assert summary["outcome"] == "failed"
+    assert summary["cause"] == "node 2 keeps failing: ValueError('not a shard file')"
+
+
+def test_a_full_buffer_and_the_longest_foreign_frames_only_cost_frames():
+    network = SmallNetwork(**LONG_ENOUGH)
+    for time_s in (1, 1, 1, 1.5, 1.5, 1.5):
+        network.at(time_s, lambda: network.inject(2, bytes(1470)))
+    summary = network.finish()
+    assert is_solved(summary)
+    node = summary["nodes"]["2"]
+    assert (node["foreign"], node["dropped"], node["radio_restarts"]) == (2, 4, 0)
+
+
+def test_an_endless_flood_does_not_keep_a_node_from_waking():
+    network = SmallNetwork(broadcasts=100)
+    board = network.boards[2]
+
+    def never_empty(slots, timeout_ms):
+        board.wait_until(network.clock.now_us + 5000)
+        slots[1][:] = b"noise"
+        return len(slots[1])
+
+    network.at(0.1, lambda: setattr(board.espnow, "recvinto", never_empty))
+    wakes = {node: state["wakes"] for node, state in network.finish()["nodes"].items()}
+    assert wakes["2"] > wakes["1"] / 3
+
+
+def test_foreign_corrupt_and_replayed_frames_are_counted_and_change_nothing():
+    network = SmallNetwork(**LONG_ENOUGH, loss=0)
+    recording = network.record_air()
+
+    def interfere():
+        first = next(frame for sender, frame in recording if sender == 1)
+        (foreign,) = broadcast(make_node(1, [(1, 2), (2, 1)]))
+        for frame in (foreign, first[:-1] + bytes([first[-1] ^ 1]), first, first):
+            network.inject(2, frame)
+
+    network.at(1, interfere)
+    summary = network.finish()
+    assert [summary["nodes"]["2"][name] for name in ("foreign", "corrupt", "replayed")] == [
+        1,
+        1,
+        2,
+    ]
+    assert summary["x"] == SmallNetwork(**LONG_ENOUGH, loss=0).finish()["x"]
+
+
+def test_a_recording_played_to_a_rebooted_node_leaves_no_wrong_answer():
+    network = SmallNetwork(faults=["reboot:2@3s"])
+    recording = network.record_air()
+    for step in range(40):
+        network.at(3.3 + step / 50, lambda step=step: network.inject(2, recording[step][1]))
+    summary = network.finish()
+    assert is_solved(summary)
+    assert summary["nodes"]["2"]["replayed"] > 10
+
+
+def with_fragile_cost(steepness, tmp_path, **options):
+    path = tmp_path / "fragile.py"
+    path.write_text(FRAGILE_COST.format(steepness=steepness))
+    return SmallNetwork(cost=path, beta=None, **options).finish()
+
+
+def test_passing_non_finite_numbers_are_counted_and_survived(tmp_path):
+    summary = with_fragile_cost(3, tmp_path)
+    assert is_solved(summary)
+    assert sum(node["bad_numbers"] for node in summary["nodes"].values()) > 0
+
+
+def test_lasting_non_finite_numbers_are_no_success(tmp_path):
+    summary = with_fragile_cost(18, tmp_path, nodes=2, rows=20, loss=0)
+    assert summary["outcome"] == "unsettled"
+    assert "non-finite" in summary["cause"]
+
+
+def test_wakes_keep_their_pace_while_the_ticks_wrap():
+    network = SmallNetwork(broadcasts=180)
+    board, times_us, transmit = network.boards[1], [], network.air.transmit
+
+    def note_time(sender, channel, frame):
+        times_us.extend([network.clock.now_us] * (sender == 1))
+        return transmit(sender, channel, frame)
+
+    network.air.transmit = note_time
+    assert board.ticks_ms() > TICKS_PERIOD // 2
+    network.finish()
+    assert board.ticks_ms() < TICKS_PERIOD // 2
+    gaps_ms = [(later - earlier) / 1000 for earlier, later in itertools.pairwise(times_us)]
+    assert sum(gaps_ms) / len(gaps_ms) == pytest.approx(100, rel=0.07)
+    assert max(gaps_ms) < 200  # the jitter, and the time to print a status
+
+
+@pytest.mark.parametrize("during", ["recvinto", "send"])
+def test_ctrl_c_leaves_the_loop_without_a_reboot(during):
+    network = sabotaged(during, KeyboardInterrupt, {0})
+    with pytest.raises(KeyboardInterrupt):
+        network.finish()
+    assert network.recorder.summary()["events"] == []
+
+
+def test_the_host_can_cut_and_mend_a_link_through_line_noise():
+    network = SmallNetwork(broadcasts=540)
+    stdin, seen = network.boards[2].stdin, []
+    network.at(1, lambda: stdin.extend(b"AT+GCAP\r\xff" * 40 + cut_command([1])))
+    network.at(10, lambda: seen.append(network.boards[2].firmware_node().membership.sources))
+    network.at(10, lambda: stdin.extend(cut_command([])))
+    network.at(12, lambda: seen.append(network.boards[2].firmware_node().membership.sources))
+    assert is_solved(network.finish())
+    assert seen == [[3], [1, 3]]

@@ -1,0 +1,103 @@
+import shlex
+from collections import Counter
+
+import pytest
+
+from ranrc import _firmware_code
+from ranrc._cli.main import main
+from ranrc._runs.judge import Judge
+from ranrc._soak.scenario import draw_plan
+from ranrc._soak.trial import final_parts, run_trial
+from support.small_networks import small_plan
+
+FIRST_OF_SAMPLE = "1"
+firmware = _firmware_code.load(user_cost=None)  # the copy that emulated boards run
+
+
+def soak(*flags):
+    return main(["soak", "--workers", "1", *flags])
+
+
+def test_a_sample_of_schedules_passes(capsys):
+    assert soak("--first-seed", FIRST_OF_SAMPLE, "--seeds", "6") == 0
+    assert capsys.readouterr().out.startswith("6 of 6 schedules passed")
+
+
+def test_schedules_are_repeatable_and_varied(tmp_path):
+    plans = [draw_plan(seed, tmp_path) for seed in range(30)]
+    again = draw_plan(7, tmp_path)
+    assert (again.identity, again.faults) == (plans[7].identity, plans[7].faults)
+    kinds = Counter(fault.kind for plan in plans for fault in plan.faults)
+    assert kinds.keys() == {"reboot", "kill", "revive", "cut", "mend"}
+    assert any(plan.faults[0].time_s == 0 for plan in plans)
+    assert {len(final_parts(plan)) > 1 for plan in plans} == {False, True}
+    assert {len(plan.load.frame_lengths) > 1 for plan in plans} == {False, True}
+    assert max(plan.graph.size for plan in plans) == 15
+    links = plans[0].graph.links
+    assert any((receiver, sender) not in links for sender, receiver in links)
+
+
+def test_the_final_parts_follow_from_the_schedule():
+    faults = ["kill:1@1s", "cut:2-3@2s", "reboot:4@3s", "revive:1@4s", "cut:4-1@5s", "mend:2-3@6s"]
+    assert final_parts(small_plan(nodes=4, topology="ring", faults=faults)) == [[1], [2], [3], [4]]
+    assert final_parts(small_plan(nodes=4, faults=[*faults, "kill:2@7s"])) == [[1, 3, 4]]
+
+
+def violations(*faults, **options):
+    return "\n".join(run_trial(small_plan(faults=faults, **options)).violations)
+
+
+@pytest.fixture
+def leaky_nodes(monkeypatch):
+    """Each loses one count of mass, far too little to move x, on its tenth wake."""
+    wake = firmware.node.Node.wake
+
+    def leak(node):
+        node.method.masses.held.lanes[1] -= node.sequence == 9
+        return wake(node)
+
+    monkeypatch.setattr(firmware.node.Node, "wake", leak)
+
+
+@pytest.mark.usefixtures("leaky_nodes")
+def test_the_least_leak_of_mass_fails_and_the_printed_command_repeats_it(
+    capsys, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    assert soak("--first-seed", FIRST_OF_SAMPLE, "--seeds", "1") == 1
+    failure, command, totals, _ = capsys.readouterr().out.splitlines()
+    assert "had lost or made mass" in failure
+    assert totals.startswith("0 of 1")
+    assert main(shlex.split(command)[1:]) == 1
+    assert capsys.readouterr().out.splitlines()[0] == failure
+    (experiment,) = tmp_path.glob("runs/*/*/experiment.toml")
+    assert "faults" in experiment.read_text()
+
+
+def test_nodes_that_never_start_a_new_epoch_fail(monkeypatch):
+    monkeypatch.setattr(firmware.node.Node, "_restart", lambda *_: None)
+    assert "from x*" in violations("kill:2@2s")
+
+
+def test_a_split_that_is_reported_as_a_success_fails(monkeypatch):
+    monkeypatch.setattr(Judge, "unless_split", lambda _, verdict: verdict)
+    found = violations("cut:1-2@1s", nodes=2)
+    assert found == "the run should end as split, but ended as settled"
+
+
+def test_a_run_that_stops_before_its_last_fault_fails():
+    assert "before its last fault" in violations("reboot:2@60s", broadcasts=120)
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        (["--seeds", "0"], "--seeds"),
+        (["--seeds", "1000001"], "at most 1,000,000"),
+        (["--first-seed", "-1", "--seeds", "1"], "seed must be a whole number from 0"),
+    ],
+)
+def test_bad_flags_get_one_line(flags, complaint, capsys):
+    assert soak(*flags) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert complaint in line
