@@ -5,6 +5,7 @@ import json
 import select
 import struct
 import sys
+from array import array
 from binascii import b2a_base64, hexlify
 
 import esp32
@@ -44,6 +45,10 @@ def heap() -> dict:
     }
 
 
+def _base64(buffer: array | memoryview) -> str:
+    return b2a_base64(buffer, newline=False).decode()  # type: ignore[arg-type]
+
+
 class WakeLog:
     """Prints x with the frames received since the last wake, which is all a replay needs."""
 
@@ -66,8 +71,7 @@ class WakeLog:
 
     def print(self) -> None:
         node = self._node
-        x = b2a_base64(node.method.x, newline=False).decode()
-        heard = b2a_base64(memoryview(self._receptions)[: self._used], newline=False).decode()
+        x, heard = _base64(node.method.x), _base64(memoryview(self._receptions)[: self._used])
         self._used = 0
         fields = (node.identity, node.boot, node.sequence, node.epoch, x, heard)
         print(records.line(records.WAKE, "%d %d %d %d %s %s" % fields))

@@ -1,5 +1,6 @@
 """Takes serial lines from any kind of board, and keeps the score and the run folder."""
 
+import contextlib
 import time
 from pathlib import Path
 from types import TracebackType
@@ -81,7 +82,8 @@ class Recorder:
             self.monitor.note_silence(time_s)
             self.verdict = self._judge.review(time_s)
         if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
-            self._save()
+            with contextlib.suppress(PermissionError):  # on Windows, while a reader has it open
+                self._save()
 
     def end(self, verdict: Verdict = _CUT_SHORT) -> None:
         """Gives the run this verdict, unless it has one."""

@@ -91,13 +91,14 @@ class Life:
                 ready = select.select(sources + [self._port] * self._listening, [], [])[0]
                 if _POWER_SWITCH in ready:
                     return None
-                self._relay_output()
-                if self._events in ready:
+                if self._events in ready:  # first, as an answer to early output must not be lost
                     event = os.read(self._events, 1)
                     if event != b"B":
                         return self._next_boot(reset_called=event == b"R")
                     self._booted()
-                elif self._port in ready:
+                    continue
+                self._relay_output()
+                if self._port in ready:
                     self._relay_input(_read(self._port))
         finally:
             self._process.kill()

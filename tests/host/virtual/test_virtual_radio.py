@@ -52,6 +52,13 @@ def test_a_full_ring_drops_the_newest_frames(pair):
     assert receiver.run(drain) == "0 1 2 (0, 0, 0, 3, 2)"
 
 
+def test_waiting_frames_of_mixed_lengths_stay_apart(pair):
+    sender, receiver = pair
+    sender.run("for n in (100, 250, 1, 200): link.send(ALL, bytes([n]) * n)")
+    drain = "while link.recvinto(slots, 100): print(len(slots[1]), slots[1][-1], end=' ')"
+    assert receiver.run(drain) == "100 100 250 250 1 1 200 200"
+
+
 def test_only_an_active_radio_on_the_same_channel_hears(pair):
     sender, receiver = pair
     receiver.run("station.config(channel=6)")

@@ -1,8 +1,9 @@
 """The Wi-Fi driver beneath `network` and `espnow`: its state, and frames over loopback UDP.
 
 A datagram is a header (length, time, sending station, channel) and the payload. The header is as
-long as the one that ESP-NOW puts in its ring, so a datagram goes there as it is and takes the
-same room. Sending and receiving allocate nothing.
+long as the one that ESP-NOW puts in its ring, so a frame goes there as it is and takes the same
+room. All datagrams are padded to one size, because `readinto` would fill up a short one with the
+start of the next. Sending and receiving allocate nothing.
 """
 
 import os
@@ -77,9 +78,9 @@ def set_ring(size: int | None) -> None:
 
 def broadcast(payload: bytes) -> None:
     _read_directory()
-    _outgoing[HEADER_BYTES:] = payload
+    _outgoing[HEADER_BYTES : HEADER_BYTES + len(payload)] = payload
     now = time.ticks_ms() & TICKS_MASK
-    struct.pack_into("iiih", _outgoing, 0, len(payload), now, _station, channel)
+    struct.pack_into("<iiih", _outgoing, 0, len(payload), now, _station, channel)
     for address in _addresses:
         if address:
             _sender.sendto(_outgoing, address)
@@ -91,7 +92,8 @@ def receive() -> None:
     Calling it before each change to the ring or the radio gives the same drops as an interrupt.
     """
     global received, dropped
-    while length := _antenna.readinto(_incoming):
+    while _antenna.readinto(_incoming):
+        length = HEADER_BYTES + _incoming[0]
         if ring is None or not started or _incoming[_CHANNEL_AT] != channel:
             continue
         if length >= ring_bytes - 1 - ring.any():
