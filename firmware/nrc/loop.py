@@ -53,8 +53,8 @@ class Board:
         while True:
             self._listen_until(due)
             self.wake()
-            if ticks_diff(ticks_ms(), due) > period:
-                due = ticks_ms()  # after a stall, do not catch up in a burst
+            if abs(ticks_diff(ticks_ms(), due)) > period:
+                due = ticks_ms()  # make up neither for a stall nor for early wakes
             # Jitter of a quarter period either way keeps boards from colliding in step.
             due = ticks_add(due, period * (384 + getrandbits(8)) + 256 >> 9)
 

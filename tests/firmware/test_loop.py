@@ -55,6 +55,12 @@ def test_a_receive_error_restarts_the_radio(error):
     assert (summary["nodes"]["2"]["radio_restarts"], summary["restarts"]) == (1, 0)
 
 
+def test_a_spell_of_receive_errors_is_not_followed_by_a_long_sleep():
+    summary = sabotaged("recvinto", OSError(errno.EIO), range(30)).finish()
+    assert is_solved(summary)
+    assert summary["nodes"]["2"]["wakes"] > summary["nodes"]["1"]["wakes"] + 15
+
+
 @pytest.mark.parametrize("ailment", ["deaf", "mute"])
 def test_a_wedged_radio_is_restarted(ailment):
     network = SmallNetwork(broadcasts=450)
