@@ -46,6 +46,8 @@ lint: $(VENV)/.has-lint $(VENV)/.has-test $(STUBS)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
+	for arch in xtensawin rv32imc; do for file in firmware/*.py firmware/*/*.py; do \
+		$(BIN)/mpy-cross -march=$$arch -o build/$$arch.mpy $$file || exit 1; done; done
 
 bench: $(VENV)/.has-virtual
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -62,10 +62,12 @@ class Firmware:
         return module
 
 
-@cache
+_cached = cache(Firmware)
+
+
 def load(float_bits: int = 32, *, fast: bool = True, user_cost: str | None = None) -> Firmware:
     """The firmware keeps no state in its modules, so every emulated board shares one copy.
 
     `fast` swaps the slowest kernels for NumPy twins that give the same bits.
     """
-    return Firmware(float_bits, fast, user_cost)
+    return _cached(float_bits, fast, user_cost)

@@ -25,7 +25,7 @@ class Node:
         self.mass = self.local[:]  # y, then z
         self.old = self.local
         self.sent = [0.0] * len(self.mass)
-        self.received = {sender: self.sent[:] for sender in own["sources"]}
+        self.received = dict.fromkeys(own["sources"], self.sent[:])
 
     def wake(self) -> list[bytes]:
         part = 1 / (self.listeners + 1)

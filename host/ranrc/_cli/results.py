@@ -8,6 +8,7 @@ from rich import box
 from rich.table import Table
 
 from ranrc._cli.console import err, out
+from ranrc._experiment.graph import name_nodes
 from ranrc._experiment.plan import Plan
 
 _INTERRUPTED = 130
@@ -37,6 +38,8 @@ def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
         if summary["x"]:
             out.print(_coefficients(summary))
         out.print(_score(summary))
+        if dead := [int(node) for node, about in summary["nodes"].items() if not about["live"]]:
+            out.print(f"Not live at the end, and so left out of the fit: {name_nodes(dead)}")
         out.print(f"Run folder: {folder}")
     if summary["success"]:
         return 0

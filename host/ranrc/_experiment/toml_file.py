@@ -1,7 +1,8 @@
 """Experiment files."""
 
 import dataclasses
-import tomllib
+import os
+import re
 from pathlib import Path
 
 import tomli_w
@@ -10,7 +11,7 @@ from ranrc._errors import RanrcError
 from ranrc._experiment.costs import BUILT_IN_COSTS
 from ranrc._experiment.graph import TOPOLOGIES
 from ranrc._experiment.options import Experiment
-from ranrc._inputs.text import read_text
+from ranrc._inputs.toml import read_toml
 
 FORMAT = 1
 FILE_UNLESS = {"data": (), "topology": TOPOLOGIES, "cost": BUILT_IN_COSTS}
@@ -18,20 +19,18 @@ FILE_UNLESS = {"data": (), "topology": TOPOLOGIES, "cost": BUILT_IN_COSTS}
 
 def read_experiment(path: Path) -> Experiment:
     """Paths in the file are relative to the file."""
-    text = read_text(path, "experiment file")
+    table = read_toml(path, "experiment file")
+    if not table:
+        raise RanrcError(f"the experiment file {path} is empty; write options such as nodes = 8")
     try:
-        options = _normal_keys(tomllib.loads(text))
+        options = _normal_keys(table)
         if (found := options.pop("format", FORMAT)) != FORMAT:
             raise RanrcError(f"its format is {found!r}, and this ranrc reads {FORMAT}; upgrade it")
         for key, names in FILE_UNLESS.items():
-            if isinstance(value := options.get(key), str) and value.lower() not in names:
-                options[key] = str(path.parent / value)
+            value = options.get(key)
+            if isinstance(value, str) and value and value.lower() not in names:
+                options[key] = str(path.parent / _as_path(key, value))
         return Experiment().updated(options)
-    except tomllib.TOMLDecodeError as error:
-        raise RanrcError(
-            f"{path} is not valid TOML: {error}; quote text with plain ' marks, "
-            "and write decimals with a point"
-        ) from None
     except RanrcError as error:
         raise RanrcError(f"{path}: {error}") from None
 
@@ -39,6 +38,12 @@ def read_experiment(path: Path) -> Experiment:
 def experiment_text(experiment: Experiment) -> str:
     options = {k: v for k, v in dataclasses.asdict(experiment).items() if v is not None}
     return tomli_w.dumps({"format": FORMAT, **options})
+
+
+def _as_path(key: str, value: str) -> str:
+    if re.search(r"[\b\t\n\f\r]", value):  # as in "tables\new.csv"
+        raise RanrcError(f"{key} reads as {value!r}; put a Windows path in 'single quotes'")
+    return os.path.expanduser(value)
 
 
 def _normal_keys(table: dict[str, object]) -> dict[str, object]:

@@ -1,0 +1,9 @@
+import os
+
+from hypothesis import settings
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests themselves run in parallel
+
+# Seeded, so that a failure repeats; and with no deadline, so that a busy machine causes none.
+settings.register_profile("ranrc", derandomize=True, deadline=None)
+settings.load_profile("ranrc")
