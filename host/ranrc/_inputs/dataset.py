@@ -1,6 +1,7 @@
 """A user's table as the numbers to fit."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,10 +12,13 @@ from numpy.typing import NDArray
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Row, as_number, as_text, is_missing, shorten
 from ranrc._inputs.decimals import choose_decimal
-from ranrc._inputs.limits import MAX_ROWS
+from ranrc._inputs.limits import check_rows
 from ranrc._inputs.selection import Selection, select_columns
 from ranrc._inputs.table import Table, name_lines, parse_table
 from ranrc._inputs.text import read_bytes
+
+# An apostrophe keeps a spreadsheet from evaluating a name, as in a run folder's data.csv.
+_TEXT_MARK = re.compile(r"^'(?=[-=+@.\d])")
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,8 @@ def load_dataset(
     data = read_bytes(path, "data file")
     notes: list[str] = []
     try:
-        table = _first_rows(parse_table(data, encoding, notes), rows, drop_missing)
+        whole = parse_table(data, encoding, notes, all_rows=rows is None and not drop_missing)
+        table = _first_rows(whole, rows, drop_missing)
         selection = select_columns(table, target, features, shard_by, notes)
         return _convert(table, selection, decimal, drop_missing, notes)
     except RanrcError as error:
@@ -60,15 +65,8 @@ def _first_rows(table: Table, count: int | None, drop_missing: bool) -> Table:
         raise RanrcError(f"--rows is {count}, but the table has data rows 1 to {len(table.rows)}")
     rows = table.rows[:count]
     if not drop_missing:  # Otherwise the number of used rows is not known yet.
-        _check_row_limit(len(rows))
+        check_rows(len(rows))
     return replace(table, rows=rows)
-
-
-def _check_row_limit(count: int) -> None:
-    if count > MAX_ROWS:
-        raise RanrcError(
-            f"the table is over the limit of {MAX_ROWS:,} rows; use fewer with --rows"
-        )
 
 
 def _convert(
@@ -92,7 +90,7 @@ def _convert(
             continue
         values.append(record)
         numbers.append(number)
-        _check_row_limit(len(values))
+        check_rows(len(values))
 
     if not values:
         raise RanrcError("every row lacks a number in a used column; choose other --features")
@@ -101,10 +99,11 @@ def _convert(
             f"Dropped {len(dropped)} of {len(table.rows)} rows "
             f"for a missing value or text: {name_lines(dropped)}."
         )
+    names = [_TEXT_MARK.sub("", name) for name in selection.names]
     matrix = np.array(values, dtype=np.float64)
     return Dataset(
-        feature_names=tuple(selection.names[index] for index in selection.features),
-        target_name=selection.names[selection.target],
+        feature_names=tuple(names[index] for index in selection.features),
+        target_name=names[selection.target],
         features=matrix[:, :-1].copy(),
         targets=matrix[:, -1].copy(),
         row_numbers=np.array(numbers, dtype=np.int64),

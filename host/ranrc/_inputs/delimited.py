@@ -61,7 +61,9 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[Row]:
     """The rows that are not blank."""
     split = _split_padded if separator in GAPS else _split_csv
     for line, texts in split(lines, separator):
-        cells: list[Cell] = [tidy(text) for text in texts]
+        joined = "".join(texts)
+        is_tidy = " " not in joined and joined.isprintable()  # as most rows of numbers are
+        cells: list[Cell] = list(texts if is_tidy else map(tidy, texts))
         if any(cells):
             yield Row(line, cells)
 

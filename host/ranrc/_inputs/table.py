@@ -4,16 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Row, as_text, is_label, is_number, quote_row
 from ranrc._inputs.delimited import GAPS, choose_separator, split_lines, usual_width
-from ranrc._inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINES
+from ranrc._inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINES, check_rows_roughly
 from ranrc._inputs.text import decode
 from ranrc._inputs.workbook import is_workbook, read_workbook
 
 _SAMPLE_ROWS = 200
+_DIGIT = re.compile(r"\d")
 # The space tells a comment from "#N/A", "#12" and a column named "#".
 _COMMENT = re.compile(r"\s*(?:#+|%|//)(?: (?=\s*[^\s,;|])|$)")
 _UNIT = re.compile(
@@ -30,10 +31,10 @@ class Table:
     separator: str | None  # None in a workbook.
 
 
-def parse_table(data: bytes, encoding: str | None, notes: list[str]) -> Table:
-    """Add to `notes` all that is skipped or interpreted."""
+def parse_table(data: bytes, encoding: str | None, notes: list[str], *, all_rows: bool) -> Table:
+    """Add to `notes` all that is skipped or interpreted. `all_rows`: every row will be used."""
     if is_workbook(data):
-        rows, note = read_workbook(data)
+        rows, note = read_workbook(data, all_rows=all_rows)
         notes.append(note)
         return _lay_out(rows, [], None, notes)
 
@@ -48,6 +49,7 @@ def parse_table(data: bytes, encoding: str | None, notes: list[str]) -> Table:
         if mark := _COMMENT.match(line):
             comments[index + 1], lines[index] = line[mark.end() :], ""
     separator = choose_separator(lines)
+    _check_size_roughly(lines, separator, all_rows)
     comment_rows = [
         Row(number, row.cells)
         for number, comment in comments.items()
@@ -62,12 +64,27 @@ def name_lines(rows: list[Row]) -> str:
     return f"line{'s' * (len(rows) > 1)} {listed}{more}"
 
 
+def _check_size_roughly(lines: list[str], separator: str, all_rows: bool) -> None:
+    """Splitting a file that is far too large would take seconds."""
+    count = quotes = 0
+    for line in lines:
+        quotes += line.count('"')
+        count += quotes % 2 == 0 and bool(_DIGIT.search(line))  # A quoted cell may span lines.
+    if all_rows:
+        check_rows_roughly(count)
+    _check_cells(count * usual_width(list(islice(split_lines(lines, separator), _SAMPLE_ROWS))))
+
+
+def _check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise RanrcError(f"the table is over the limit of {MAX_CELLS:,} cells; keep a part of it")
+
+
 def _collect(rows: Iterable[Row]) -> list[Row]:
     collected, count = [], 0
     for row in rows:
         count += len(row.cells)
-        if count > MAX_CELLS:
-            raise RanrcError(f"the table is over the limit of {MAX_CELLS:,} cells")
+        _check_cells(count)
         collected.append(row)
     return collected
 
@@ -186,7 +203,7 @@ def _is_units(row: Row) -> bool:
 
 def _footer(body: list[Row]) -> list[Row]:
     """The remarks and totals at the end. A first cell that other rows share is a category."""
-    first_cells = Counter(_filled(row)[0] for row in body)
+    first_cells = Counter(next(as_text(c) for c in row.cells if c != "") for row in body)
 
     def is_footer(row: Row) -> bool:
         first, *rest = _filled(row)

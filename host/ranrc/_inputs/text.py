@@ -17,7 +17,6 @@ _MARKS = {
 }
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
-_LINE_END = re.compile(r"\r{1,2}\n|\r")  # Windows doubles the \r of a CSV written as text.
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -61,7 +60,8 @@ def decode(
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
     if _BINARY.search(text):
         raise RanrcError(f"{source} is a binary file; save it as UTF-8 text")
-    return _LINE_END.sub("\n", text), encoding is None
+    text = text.replace("\r\r\n", "\r\n")  # Windows doubles the \r of a CSV written as text.
+    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding is None
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """Reading the cells of an .xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -8,17 +9,18 @@ from contextlib import closing
 
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Cell, Row, is_number, tidy
-from ranrc._inputs.limits import MAX_CELLS, MAX_LINES, MAX_UNPACKED_BYTES
+from ranrc._inputs.limits import MAX_CELLS, MAX_LINES, MAX_UNPACKED_BYTES, check_rows_roughly
 
 _ZIP_MARK = b"PK\x03\x04"
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+_FILLED_ROW_END = re.compile(rb"</v></c></row>(?<=[^>]</v></c></row>)")
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP_MARK, _OLD_OFFICE_MARK))
 
 
-def read_workbook(data: bytes) -> tuple[list[Row], str]:
+def read_workbook(data: bytes, *, all_rows: bool) -> tuple[list[Row], str]:
     """The rows of the first visible sheet that holds a table, and a note that names it."""
     if data.startswith(_OLD_OFFICE_MARK):
         raise RanrcError("this is an .xls or password-protected file; save it as .xlsx or CSV")
@@ -29,6 +31,8 @@ def read_workbook(data: bytes) -> tuple[list[Row], str]:
                     f"the workbook unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; "
                     "save the one sheet as CSV"
                 )
+            if all_rows:
+                check_rows_roughly(_fewest_rows(archive))
         # openpyxl warns of styles and extensions, which do not touch the values.
         with warnings.catch_warnings(action="ignore"):
             return _first_table(data)
@@ -38,6 +42,12 @@ def read_workbook(data: bytes) -> tuple[list[Row], str]:
         raise RanrcError(
             "this is not a readable .xlsx workbook; save it as .xlsx or CSV"
         ) from error
+
+
+def _fewest_rows(archive: zipfile.ZipFile) -> int:
+    """At least this many are in whichever sheet is read. openpyxl takes seconds to count them."""
+    sheets = (archive.read(n) for n in archive.namelist() if re.search(r"sheets/[^/]+\.xml$", n))
+    return min((len(_FILLED_ROW_END.findall(xml)) for xml in sheets if b"c>" in xml), default=0)
 
 
 def _first_table(data: bytes) -> tuple[list[Row], str]:

@@ -24,8 +24,7 @@ def place_nodes(
     elif size > _MOST_ON_A_ROUND_RING and _is_ring(links, size):
         return _folded_ring(size)
     elif size <= _MOST_ON_A_CIRCLE or len(links) > size**2 / 4 or _is_ring(links, size):
-        angles = np.pi * (1 - 2 * np.arange(size) / size - (size > 2) / 2)
-        return 0.5 + 0.5 * np.column_stack([np.cos(angles), np.sin(angles)])
+        return _circle(size)
     else:
         graph: nx.Graph[int] = nx.Graph(links)
         at = nx.spring_layout(graph, pos=nx.spectral_layout(graph), seed=0)
@@ -41,6 +40,12 @@ def least_distance(points: Floats) -> float:
 
 def _is_ring(links: Sequence[Link], size: int) -> bool:
     return all((receiver - sender) % size in (1, size - 1) for sender, receiver in links)
+
+
+def _circle(size: int) -> Floats:
+    """Clockwise from the top, but a pair lies level."""
+    angles = np.pi * (1 - 2 * np.arange(size) / size - (size > 2) / 2)
+    return np.column_stack([0.5 + np.cos(angles) / 2, 0.5 + np.sin(angles) / 2])
 
 
 def _folded_ring(size: int) -> Floats:

@@ -195,6 +195,38 @@ def test_limits(load):
             load(content)
 
 
+def test_a_table_far_over_a_limit_is_refused_before_its_rows_are_read(load):
+    unreadable_end = '"a" b,1\n'
+    for content, message in [
+        ("1,2\n" * 60_000, "50,000 rows"),
+        (("1," * 119 + "2\n") * 42_000, "5,000,000 cells"),
+    ]:
+        with pytest.raises(RanrcError, match=message):
+            load(content + unreadable_end)
+
+
+def test_only_used_rows_count_towards_the_limit(load, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ROWS", 3)
+    assert load(CLEAN + "1,?,2\n" * 1100, drop_missing=True).dropped == 1100
+    assert len(load(CLEAN + "1,2,3\n" * 1100, rows=3).targets) == 3
+    remark = '"' + "No.1\n" * 1100 + '"'
+    assert len(load(f"x,note,y\n1,a,2\n3,b,5\n4,{remark},4\n", features=["x"]).targets) == 3
+
+
+def test_a_workbook_far_over_the_row_limit_is_refused_unread(load, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ROWS", 3)
+    long = [[1, 2]] * 1100
+    assert len(load(xlsx(Data=VALUES, Log=long)).targets) == 3
+    monkeypatch.delattr(workbook, "_first_table")
+    with pytest.raises(RanrcError, match="limit of 3 rows"):
+        load(xlsx(Empty=[], Data=long))
+
+
+def test_an_apostrophe_that_only_marks_a_name_as_text_is_dropped(load):
+    dataset = load("'2020 tax,'tis,'=y\n" + BODY)
+    assert (dataset.feature_names, dataset.target_name) == (("2020 tax", "'tis"), "=y")
+
+
 @settings(deadline=None, derandomize=True, database=None, max_examples=200)
 @given(
     matrix=st.integers(2, 5).flatmap(

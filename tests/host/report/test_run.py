@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from ranrc import RanrcError
+from ranrc._experiment.plan import Plan
 from ranrc._report import tables
 from ranrc._report.run import all_columns, load_runs
+from ranrc._runs.stored import like
 
 
 def test_a_torn_last_line_is_left_out_even_if_it_reads_as_numbers(copy):
@@ -44,6 +46,10 @@ def test_columns_are_matched_by_name_with_the_intercept_last(folders, awkward_na
     runs = load_runs([folders["faults"], folders["awkward"], folders["split"]])
     awkward = [*awkward_names[:-1], "intercept (column)"]
     assert all_columns(runs) == ["RM", "CRIM", *awkward, "intercept"]
+
+
+def test_a_twin_has_the_columns_of_its_original(folders, awkward_names):
+    assert Plan(like(folders["awkward"])).columns[:-1] == awkward_names
 
 
 def test_each_part_of_a_split_run_stands_beside_its_own_optimum(folders):
