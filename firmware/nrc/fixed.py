@@ -11,7 +11,9 @@ MAX_GAP = (1 << 23) // SHARE_LIMIT
 
 
 def zeros(count: int) -> array:
-    return array("i", bytes(4 * count))
+    vector = array("i", range(count))  # bytes(4 * count) would leave a hole as large in the heap
+    kernels.add(vector, vector, vector, -1, count)
+    return vector
 
 
 def triangle(size: int) -> int:

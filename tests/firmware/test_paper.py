@@ -51,7 +51,7 @@ class Algorithm1:
 
 
 def deviations(plan, epsilon, start, rounds):
-    """After each broadcast, how far apart the two predict, relative to the optimum's predictions."""
+    """After each broadcast, how far apart the two predict, relative to what x* predicts."""
     x_star, design = plan.problem.optimum(plan.nodes), plan.problem.design
     nodes = {
         i: (assemble(plan, i, start * x_star)[0], Algorithm1(plan, i, epsilon, start * x_star))

@@ -108,7 +108,7 @@ def modules() -> dict[str, Any]:
     return {
         # CPython's memory says nothing about a board's, so both heaps read 0.
         "esp32": SimpleNamespace(HEAP_DATA=4, idf_heap_info=lambda capabilities: []),
-        "gc": SimpleNamespace(collect=lambda: None, mem_free=lambda: 0),
+        "gc": SimpleNamespace(collect=lambda: None, mem_free=lambda: 0, threshold=_whole),
         "espnow": SimpleNamespace(ESPNow=lambda: running().espnow, MAX_DATA_LEN=MAX_DATA_LEN),
         "machine": SimpleNamespace(reset=_reset),
         "network": SimpleNamespace(STA_IF=_STA_IF, WLAN=_wlan),
