@@ -28,13 +28,14 @@ class Beacon:
         start = ticks_ms()
         for slot in range(frames):
             # A random place in each slot, so that no two boards keep colliding.
-            self._listen_until(ticks_add(start, interval_ms * (slot * 256 + getrandbits(8)) >> 8))
+            due_ms = interval_ms * (slot * 256 + getrandbits(8)) >> 8
+            self._listen(due_ms - ticks_diff(ticks_ms(), start))
             self._radio.send(self._frame)
-        while self._listen_until(ticks_add(ticks_ms(), _QUIET_MS + 2 * interval_ms)):
+        while self._listen(_QUIET_MS + 2 * interval_ms):
             pass  # others started later
 
     def tally(self) -> dict:
-        self._listen_until(ticks_add(ticks_ms(), _QUIET_MS))
+        self._listen(0)
         return {
             "heard": self._heard,
             "rssi_sums": self._rssi_sums,
@@ -43,9 +44,10 @@ class Beacon:
             "send_errors": self._radio.send_errors,
         }
 
-    def _listen_until(self, due: int) -> bool:
+    def _listen(self, duration_ms: int) -> bool:
         """True if a board of this survey was heard."""
         token, any_heard = self._token, False
+        due = ticks_add(ticks_ms(), duration_ms)
         while frame := self._radio.receive(max(ticks_diff(due, ticks_ms()), 0)):
             if len(frame) == _FRAME_BYTES and frame[: len(token)] == token:
                 sender = frame[len(token)]

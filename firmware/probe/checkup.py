@@ -38,6 +38,7 @@ def node(rounds: int) -> dict:
     gc.collect()
     result = {"bits": _FLOAT_BITS, "checksum": checksum, "round_us": stopwatch.total_us // rounds}
     result.update(console.heap())
+    result["heap_used"] = gc.mem_alloc()
     return result
 
 

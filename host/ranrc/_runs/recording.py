@@ -11,6 +11,7 @@ import numpy as np
 from ranrc import _firmware_code
 from ranrc._errors import RanrcError
 from ranrc._experiment.scaling import Coordinates
+from ranrc._runs.firmware_digest import DIGEST_FILE, firmware_digest
 from ranrc._runs.records import Identity, Wake, decode
 from ranrc._runs.stored import read_summary
 
@@ -55,6 +56,10 @@ class Recording:
             raise RanrcError(f"{folder} holds a damaged JSON file ({error!r})") from error
         self._read_log()
         self.rows = list(self._read_trace())
+
+    def has_other_firmware(self) -> bool:
+        path = self.folder / DIGEST_FILE
+        return path.is_file() and path.read_bytes().strip() != firmware_digest().encode()
 
     def build_node(self, node: int, boot: int, float_bits: int) -> Any:
         """The firmware's `Node` as it was at power-up."""

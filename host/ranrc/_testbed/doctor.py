@@ -132,9 +132,10 @@ def _judge_node(reference: _Reference, result: dict[str, int]) -> Iterator[Findi
     text = f"node: x {'equals' if ok else 'differs from'} the emulation's after {_ROUNDS} wakes"
     yield _finding(ok, text, _REFLASH)
 
+    free_kb, used_kb = result["heap_free"] // 1000, result["heap_used"] // 1000
     text = (
-        f"heap: {result['heap_free'] // 1000} kB free with the radio on and a reference node "
-        f"loaded, {result['wifi_heap_free'] // 1000} kB for Wi-Fi"
+        f"heap: {free_kb} of {free_kb + used_kb} kB free with the radio on and a reference node "
+        f"loaded; {result['wifi_heap_free'] // 1000} kB free for Wi-Fi"
     )
     yield _finding(result["heap_free"] >= _LEAST_SPARE_HEAP, text, _MORE_HEAP)
 

@@ -13,6 +13,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._resources import DATA_DIR
 from ranrc._runs import replay as replay_module
+from ranrc._runs.firmware_digest import DIGEST_FILE, firmware_digest
 from ranrc._runs.recorder import Recorder
 from ranrc._runs.records import Wake, decode
 
@@ -241,6 +242,14 @@ def test_the_earliest_mismatch_is_the_one_named(folder, replay):
     )
     mismatch = replay(folder)["mismatch"]
     assert (mismatch["line"], mismatch["text"]) == (10, "the row has 11 coefficients, not 10")
+
+
+def test_a_mismatch_names_other_firmware_as_a_likely_cause(folder, capsys):
+    edit_wake(folder, lambda line: with_wake(line, off_by_one(wake_in(line))))
+    for digest in (firmware_digest(), "0123"):
+        (folder / DIGEST_FILE).write_text(digest)
+        assert main(["replay", str(folder)]) == 1
+        assert ("other firmware" in capsys.readouterr().err) == (digest == "0123")
 
 
 def test_a_changed_cost_is_a_mismatch_with_a_word_on_math_libraries(tmp_path, capsys):

@@ -25,9 +25,11 @@ from ranrc._runs.replay import replay
 
 _JSON_VERSION = 1
 _EXIT_STATUS = {"confirmed": 0, "mismatch": 1, "gap": 3}
-_USER_COST_CAVEAT = (
-    "This run has its own cost. math.exp, ** and the like can differ in the last bit between a "
-    "board and this computer, which is enough for a mismatch; + - * / do not."
+_OTHER_FIRMWARE = "note: this run was made with other firmware; replay it with the ranrc that did"
+_OWN_COST = (
+    "note: this run has its own cost, where math.exp and the like, or arithmetic between two "
+    "constants, can differ in the last bit between a board and this computer; that is enough "
+    "for a mismatch (see docs/diagnostics.md)"
 )
 
 
@@ -47,8 +49,11 @@ def execute(args: argparse.Namespace) -> int:
         out.print(json.dumps(heading | dataclasses.asdict(findings), indent=2))
     else:
         _describe(findings)
-    if findings.mismatch and findings.mismatch.file == LOG and recording.user_cost:
-        err.print(_USER_COST_CAVEAT)
+    if findings.mismatch and findings.mismatch.file == LOG:
+        if recording.has_other_firmware():
+            err.print(_OTHER_FIRMWARE)
+        if recording.user_cost:
+            err.print(_OWN_COST)
     return _EXIT_STATUS[findings.outcome]
 
 
