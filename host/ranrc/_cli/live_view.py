@@ -73,9 +73,12 @@ def _table(monitor: Monitor) -> Table:
     for heading in ("node", "error", "wakes/s", "loss", "resets", "free heap"):
         table.add_column(heading, justify="right")
     for node, state in monitor.nodes.items():
+        if node not in monitor.live:
+            table.add_row(str(node), "down")
+            continue
         table.add_row(
             str(node),
-            _figure(state.error, ".1e") if node in monitor.live else "down",
+            _figure(state.error, ".1e"),
             _figure(state.rate_hz() or None, ".1f"),
             _figure(monitor.incoming_loss(node), ".0%"),
             str(state.resets),

@@ -65,11 +65,17 @@ class _Heard(Enum):
     NOTHING_KNOWN = auto()
 
 
-def discover(ports: Sequence[str], lines: str = "default") -> tuple[list[Board], list[str]]:
-    """The boards on `ports`, in that order, and one line for each port that has no usable one."""
+def discover(
+    ports: Sequence[str], lines: str = "default", *, period_ms: int = 0
+) -> tuple[list[Board], list[str]]:
+    """The boards on `ports`, in that order, and one line for each port that has no usable one.
+
+    A node speaks only when it wakes, so give `period_ms` if a slow one must not be interrupted.
+    """
+    asleep_s = 1.25 * period_ms / 1000
     records = _firmware_code.load().records
     with ThreadPoolExecutor(max(len(ports), 1)) as pool:
-        inquiries = [pool.submit(_identify, port, lines, records) for port in ports]
+        inquiries = [pool.submit(_identify, port, lines, records, asleep_s) for port in ports]
     boards: dict[str, Board] = {}
     problems = []
     for inquiry in inquiries:
@@ -89,8 +95,8 @@ def is_virtual(machine: str) -> bool:
     return machine.startswith(("linux", "darwin"))
 
 
-def _identify(port: str, lines: str, records: Any) -> Board:
-    heard = _listen(port, lines, records)
+def _identify(port: str, lines: str, records: Any, asleep_s: float) -> Board:
+    heard = _listen(port, lines, records, asleep_s)
     if isinstance(heard, str):
         return _describe(port, lines, heard, running=True)
     answer = remote.execute(port, _IDENTIFY, lines=lines)
@@ -99,16 +105,15 @@ def _identify(port: str, lines: str, records: Any) -> Board:
     return _describe(port, lines, answer.strip().rpartition("\n")[2], running=False)
 
 
-def _listen(port: str, lines: str, records: Any) -> str | _Heard:
+def _listen(port: str, lines: str, records: Any, asleep_s: float) -> str | _Heard:
     """The fields of an identity record if one comes, or else what was heard."""
     with remote.connected(port, lines) as connection:
         connection.write(remote.CTRL_B + b"\r")  # a REPL answers this, and a node ignores it
         pending = b""
         start, patience = time.monotonic(), _LISTEN_S
-        while time.monotonic() < start + patience:
-            *complete, pending = (pending + connection.read(connection.in_waiting or 1)).split(
-                b"\n"
-            )
+        while time.monotonic() < start + patience + asleep_s:
+            pending += connection.read(connection.in_waiting or 1)
+            *complete, pending = pending.split(b"\n")
             for kind, fields in filter(None, map(records.parse, complete)):
                 if kind == records.IDENTITY:
                     return str(fields)

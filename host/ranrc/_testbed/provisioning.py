@@ -67,6 +67,9 @@ class Provisioner:
                     say(job.result())
                 except RanrcError as error:
                     failures.append(str(error))
+        except KeyboardInterrupt:
+            say("Waiting for the boards that are under way")
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
         if failures:

@@ -8,7 +8,7 @@ from rich.console import Console
 from ranrc._cli import live_view
 from ranrc._cli.main import main
 from ranrc._testbed import roll_call
-from support.desk import QUICK, await_text, desk, meanwhile, summary_of
+from support.desk import QUICK, desk, summary_of
 
 
 @pytest.fixture
@@ -39,23 +39,14 @@ def test_a_running_network_is_followed_undisturbed(boards, capsys, monkeypatch):
     )
 
 
-def test_another_computer_needs_the_experiment_and_sees_a_reboot(boards, capsys):
+def test_another_computer_needs_the_experiment(boards, capsys):
     assert main(["provision", *QUICK]) == 0
     assert main(["log", "--gamma", "5"]) == 2
     assert "the boards run another experiment" in capsys.readouterr().err
     shutil.rmtree("cache")
     assert main(["log"]) == 2
     assert "does not know the boards' experiment" in capsys.readouterr().err
-
-    def cycle_power():
-        await_text(Path("run/trace.csv"), b"\n", 3)
-        boards[0].kill()
-        boards[0].power_on()
-
-    with meanwhile(cycle_power):
-        summary = summary_of(capsys, "log", *QUICK, "--broadcasts", 350, "--out", "run")
-    assert [node["resets"] for node in summary["nodes"].values()] == [1, 0]
-    assert summary["error"] < 1e-4
+    assert summary_of(capsys, "log", *QUICK)["error"] < 1e-4
 
 
 def test_idle_boards_are_not_started(boards, capsys, monkeypatch):

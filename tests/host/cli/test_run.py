@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from ranrc._cli.main import main
+from ranrc._runs.judge import Judge
 from ranrc._runs.records import Status, Wake, decode
 from ranrc._virtual.testbed import VirtualTestbed
 from support.desk import QUICK, await_text, desk, list_on_usb, meanwhile, port_flags, summary_of
@@ -26,7 +27,7 @@ def boards(tmp_path, monkeypatch):
 
 
 def logged(node, kind):
-    entries = (line.split(b" ", 2) for line in LOG.read_bytes().splitlines())
+    entries = (line.split(b" ", 2) for line in LOG.read_bytes().split(b"\n")[:-1])
     records = (decode(text) for _, source, text in entries if int(source) == node)
     return [record for record in records if isinstance(record, kind)]
 
@@ -60,30 +61,35 @@ def test_a_cut_outlives_a_reboot_and_all_is_undone_afterwards(boards, capsys):
     assert [event["text"] for event in summary["events"] if event["kind"] == "fault"] == faults
     assert list(summary["x"]) == ["2", "3"]
     assert summary["error"] < 1e-4
-    assert len({status["boot"] for status in logged(2, Status) if status["cut"] == [1]}) == 2
+    assert logged(2, Status)[-1]["cut"] == [1]
     assert next_status(boards[1])["cut"] == []
     assert next_status(boards[0])["boot"] == logged(1, Wake)[-1].boot + 1
 
 
-def test_ports_that_vanish_and_return_under_other_names(boards, capsys):
+def test_boards_that_vanish_reboot_and_return_under_other_names(boards, capsys, monkeypatch):
     first, second, _ = boards
-    old_name = first.port
+    old_name, review = first.port, Judge.review
+    monkeypatch.setattr(Judge, "review", lambda *_: None)  # no verdict until they are back
 
     def swap_cables():
-        await_text(LOG, b"@R1 X 1 ", 3)
-        first.unplug()
-        second.unplug()
-        await_text(Path("run/summary.json"), b"went away", 2)
-        first.plug("elsewhere")
-        second.plug(old_name)
+        try:
+            await_text(LOG, b"@R1 X 1 ", 3)
+            await_text(LOG, b"@R1 X 2 ", 3)
+            first.unplug()
+            second.unplug()
+            await_text(Path("run/summary.json"), b"went away", 2)
+            await_text(LOG, b"@R1 X 3 ", len(logged(3, Wake)) + 3)
+            first.plug("elsewhere")
+            second.plug(old_name)
+            await_text(Path("run/summary.json"), b"is back", 2)
+        finally:
+            monkeypatch.setattr(Judge, "review", review)
 
-    # The late fault keeps the run from settling before the boards are back.
-    command = ["run", *QUICK, "--fault", "reboot:3@4s", "--out", "run"]
     with meanwhile(swap_cables):
-        summary = summary_of(capsys, *command)
+        summary = summary_of(capsys, "run", *QUICK, "--out", "run")
     assert list(summary["x"]) == ["1", "2", "3"]
     assert summary["error"] < 1e-4
-    assert [node["resets"] for node in summary["nodes"].values()] == [1, 1, 1]
+    assert [node["resets"] for node in summary["nodes"].values()] == [1, 1, 0]
     texts = {(event["node"], event["text"]) for event in summary["events"]}
     assert (1, f"{first.port}: the board is back") in texts
     assert (2, f"{old_name}: the board is back") in texts

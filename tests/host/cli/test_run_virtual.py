@@ -46,7 +46,7 @@ def test_fifteen_boards_solve_the_reference_case_and_replay_confirms_it(tmp_path
 
 
 def test_a_board_killed_with_sigkill_rejoins(capsys):
-    faults = ["--fault", "kill:2@0.5s", "--fault", "revive:2@3s"]
+    faults = ["--fault", "kill:2@2s", "--fault", "revive:2@4s"]
     summary = summary_of(capsys, "run", "--virtual", "--nodes", 3, *QUICK, *faults, "--out", "run")
     assert list(summary["x"]) == ["1", "2", "3"]
     assert summary["error"] < 1e-4

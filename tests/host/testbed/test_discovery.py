@@ -45,6 +45,13 @@ def test_a_running_node_is_only_listened_to(boards):
     assert (board.flash / "starts").read_text() == "x"
 
 
+def test_a_slow_node_is_waited_for(boards, monkeypatch):
+    monkeypatch.setattr(discovery, "_LISTEN_S", 0)
+    pose_as_node(boards[0])
+    [found], _ = discover([boards[0].port], period_ms=30_000)
+    assert found.running
+
+
 def test_another_program_is_started_again(boards, monkeypatch):
     monkeypatch.setattr(discovery, "_LISTEN_S", 0.3)
     board = boards[0]

@@ -19,6 +19,7 @@ from ranrc._cli.port_options import add_port_options
 from ranrc._testbed.discovery import Board, discover
 from ranrc._testbed.ports import required_ports
 from ranrc._testbed.roster import Roster, read_roster
+from ranrc._testbed.store import Store
 
 _JSON_VERSION = 1
 _JSON_FIELDS = ("port", "chip", "mac", "version", "arch", "node", "running")
@@ -32,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     roster = read_roster(args.testbed)
     ports = [port.device for port in required_ports(args.ports)]
-    boards, problems = discover(ports, args.lines)
+    boards, problems = discover(ports, args.lines, period_ms=Store().longest_period_ms())
     found = {board.mac for board in boards}
     absent = {} if args.ports else {m: node for m, node in roster.nodes.items() if m not in found}
 
