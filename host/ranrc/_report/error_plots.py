@@ -98,17 +98,19 @@ def _draw_lanes(axes: Axes, runs: Sequence[Run], lanes: list[str]) -> None:
 
 def _mark_faults(axes: Axes, runs: Sequence[Run]) -> None:
     """A named line for each fault, unless it would run into the one before."""
-    faults = [
-        (event["time_s"], event["text"], run.colour if len(runs) > 1 else MUTED)
-        for run in runs
-        for event in run.summary["events"]
-        if event["kind"] == "fault"
-    ]
+    times: dict[str, float] = {}
+    colours: dict[str, str] = {}
+    for run in runs:
+        for event in run.summary["events"]:
+            if event["kind"] == "fault":
+                is_shared = len(runs) == 1 or event["text"] in times
+                colours[event["text"]] = MUTED if is_shared else run.colour
+                times[event["text"]] = event["time_s"]
     last_s = -math.inf
-    for time_s, text, colour in sorted(faults):
+    for text, time_s in sorted(times.items(), key=lambda item: item[1]):
         if time_s - last_s > _LABEL_WIDTH * axes.get_xlim()[1]:
             last_s = time_s
-            axes.axvline(time_s, color=colour, linewidth=0.5, zorder=1)
+            axes.axvline(time_s, color=colours[text], linewidth=0.5, zorder=1)
             axes.annotate(
                 text.partition("@")[0].replace(":", " "),
                 (time_s, 1),
@@ -117,6 +119,6 @@ def _mark_faults(axes: Axes, runs: Sequence[Run]) -> None:
                 textcoords="offset points",
                 rotation=40,
                 rotation_mode="anchor",
-                color=colour,
+                color=colours[text],
                 fontsize="small",
             )

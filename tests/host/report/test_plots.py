@@ -9,7 +9,7 @@ from matplotlib.quiver import Quiver
 from ranrc._experiment.graph import generate
 from ranrc._report import coefficient_plots, error_plots, link_plots
 from ranrc._report.layout import least_distance, place_nodes
-from ranrc._report.lettering import fitted
+from ranrc._report.lettering import fitted, font_settings
 from ranrc._report.run import load_runs
 from ranrc._report.style import new_figure, save, styled
 
@@ -36,6 +36,13 @@ def test_a_name_is_shortened_escaped_or_replaced_but_never_drawn_as_boxes():
     assert fitted("temperature of the north wall (°C)", 15, "?") == "temperatu… (°C)"
     assert fitted("$ м²", 15, "?") == r"\$ м²"
     assert fitted("a\U000e0fff", 15, "coefficient 2") == "coefficient 2"
+
+
+def test_a_letter_that_the_usual_font_lacks_is_taken_from_another():
+    letter = "\N{MATHEMATICAL SCRIPT CAPITAL A}"  # in the STIX fonts that come with matplotlib
+    assert fitted(letter, 15, "?") == letter
+    usual, fallback = font_settings(f"a{letter}")["font.family"]
+    assert font_settings("a")["font.family"] == [usual] != [fallback]
 
 
 def test_a_long_error_curve_is_thinned_and_keeps_its_peak(run):
