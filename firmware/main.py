@@ -1,3 +1,7 @@
-from nrc import loop
+import gc
+
+gc.threshold(1024)  # collecting often, while the node is loaded and built, packs the heap
+
+from nrc import loop  # noqa: E402
 
 loop.main()

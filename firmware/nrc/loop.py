@@ -47,11 +47,12 @@ class Board:
 
     def run(self) -> None:
         period = self._period_ms
+        gc.threshold(-1)  # undoes main.py's
         gc.collect()
         console.report(records.IDENTITY, self._identity)
         due = ticks_add(ticks_ms(), period * getrandbits(8) >> 8)
         while True:
-            self._listen_until(due)
+            self._listen_until(due)  # type: ignore[arg-type]  # the stubs' ticks are opaque
             self.wake()
             if abs(ticks_diff(ticks_ms(), due)) > period:
                 due = ticks_ms()  # make up neither for a stall nor for early wakes

@@ -12,13 +12,13 @@ from micropython import const
 
 from nrc import frames
 from nrc.fixed import MAX_GAP
-from nrc.frames import HEADER, HEADER_BYTES, PART_BYTES, REPORT_PART, TAG_BYTES
+from nrc.frames import HEADER, HEADER_BYTES, PART_BYTES, REPORT_PART, TAG_BYTES, VERSION
 from nrc.membership import REPORT_BYTES, Membership
 from nrc.methods import Method
 
 # The silence, in wakes, after which a link is given up: short on a clean radio, so that a death is
 # noticed soon, and longer the longer the silences that turned out to be mere loss.
-LEAST_PATIENCE = const(32)
+_LEAST_PATIENCE = const(32)
 _PATIENCE_PER_SILENCE = const(3)
 
 
@@ -30,7 +30,7 @@ class _Inbox:
         self.boot = 0
         self.sequence = 0
         self.parts = 0  # one bit for each part of that broadcast heard so far
-        self.payload = bytearray(payload_bytes)
+        self.payload = bytearray(payload_bytes if payload_bytes > PART_BYTES else 0)  # its parts
         self.previous = bytearray(payload_bytes)  # the paper's r_y, r_z
         self.absorbed = 0  # the sequence number behind `previous`; 0 if none in this epoch
         self.silent_wakes = 0
@@ -55,12 +55,14 @@ class Node:
         self._longest_silence = 0
         self._seal = seal
         self._parts = [frames.blank(n) for n in frames.part_lengths(len(method.payload))]
+        payload = memoryview(method.payload)
+        self._bodies = [payload[at : at + PART_BYTES] for at in range(0, len(payload), PART_BYTES)]
         self._all_parts = (1 << len(self._parts)) - 1
 
     def wake(self) -> list[bytearray]:
         """Take one step. The frames returned are reused by the next call."""
         self.sequence += 1
-        patience = min(LEAST_PATIENCE + _PATIENCE_PER_SILENCE * self._longest_silence, MAX_GAP)
+        patience = min(_LEAST_PATIENCE + _PATIENCE_PER_SILENCE * self._longest_silence, MAX_GAP)
         for inbox in self._inboxes:
             inbox.silent_wakes += 1
             if inbox.silent_wakes > patience:
@@ -69,9 +71,8 @@ class Node:
         self.age = min(self.age + 1, 255)
         self.method.wake(len(self.membership.listeners))
 
-        payload = memoryview(self.method.payload)
-        for part, frame in enumerate(self._parts):
-            self._fill(frame, part, payload[part * PART_BYTES : (part + 1) * PART_BYTES])
+        for part in range(len(self._parts)):
+            self._fill(self._parts[part], part, self._bodies[part])
         reports = self.membership.gossip(self.sequence)
         if not reports:
             return self._parts
@@ -103,20 +104,25 @@ class Node:
         if part == REPORT_PART:
             self.membership.learn(body)
             self._follow_membership()
+        elif not inbox.payload:
+            self._hear(inbox, epoch, age, body)
         else:
             inbox.payload[part * PART_BYTES : part * PART_BYTES + len(body)] = body
             # Half a broadcast would set z at odds with y, so only a whole one counts.
             if inbox.parts & self._all_parts == self._all_parts:
-                self._hear(sender, inbox, epoch, age)
+                self._hear(inbox, epoch, age, memoryview(inbox.payload))
         return True
 
-    def _hear(self, sender: int, inbox: _Inbox, epoch: int, age: int) -> None:
+    def _hear(self, inbox: _Inbox, epoch: int, age: int, payload: memoryview) -> None:
         if inbox.silent_wakes > self._longest_silence and inbox.absorbed:
             self._longest_silence = inbox.silent_wakes
         inbox.silent_wakes = 0
-        self.membership.observe(sender, True)
-        self._follow_membership()
-        if epoch < self.epoch or sender not in self.membership.sources:
+        if inbox.sender not in self.membership.sources:
+            self.membership.observe(inbox.sender, True)
+            self._follow_membership()
+            if inbox.sender not in self.membership.sources:
+                return
+        if epoch < self.epoch:
             return
         if epoch > self.epoch:
             self._restart(epoch, "joined")
@@ -124,7 +130,7 @@ class Node:
             self._restart(epoch + 1, "gap")
             return
         inbox.absorbed = inbox.sequence
-        self.method.receive(inbox.payload, inbox.previous)
+        self.method.receive(payload, inbox.previous)  # type: ignore[arg-type]  # any buffer does
 
     def _follow_membership(self) -> None:
         if self.membership.refresh():
@@ -138,14 +144,15 @@ class Node:
             inbox.previous[:] = bytes(len(inbox.previous))
 
     def _fill(self, frame: bytearray, part: int, body: bytes | memoryview) -> None:
-        origin = (frames.VERSION, self._seal.mark, self.identity, part)
-        struct.pack_into(HEADER, frame, 0, *origin, self.age, self.boot, self.sequence, self.epoch)
+        mark, sender = self._seal.mark, self.identity
+        age, boot, sequence, epoch = self.age, self.boot, self.sequence, self.epoch
+        struct.pack_into(HEADER, frame, 0, VERSION, mark, sender, part, age, boot, sequence, epoch)
         frame[HEADER_BYTES:-TAG_BYTES] = body
         self._seal.sign(frame)
 
     def _is_ours(self, frame: bytes | bytearray) -> bool:
         body_bytes = len(frame) - HEADER_BYTES - TAG_BYTES
-        if body_bytes <= 0 or frame[0] != frames.VERSION or frame[1] != self._seal.mark:
+        if body_bytes <= 0 or frame[0] != VERSION or frame[1] != self._seal.mark:
             return False
         part = frame[frames.PART_AT]
         if part == REPORT_PART:

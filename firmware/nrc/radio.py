@@ -48,7 +48,8 @@ class Radio:
 
     def send(self, frame: bytes | bytearray) -> None:
         try:
-            self._link.send(_EVERYONE, frame, False)  # a broadcast has no answer to wait for
+            # A broadcast has no answer to wait for. Any buffer will do, whatever the stub says.
+            self._link.send(_EVERYONE, frame, False)  # type: ignore[arg-type]
             self._errors_in_a_row = 0
         except OSError:
             self.send_errors += 1

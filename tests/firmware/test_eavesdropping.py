@@ -1,6 +1,7 @@
 """What docs/security.md says that a listener with no key can learn."""
 
 import numpy as np
+
 from support.small_networks import SmallNetwork
 from support.token_nodes import firmware
 
