@@ -1,5 +1,6 @@
 """Runs one fault schedule, and holds the outcome against what the schedule alone implies."""
 
+import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,18 +24,24 @@ _PERIODS_PER_AUDIT = 4  # an imbalance lasts as long as its epoch
 @dataclass(frozen=True)
 class Trial:
     violations: list[str]
-    error: float  # the worst node's, from the optimum of its own part
-    parts: int
-    faults: int
-    restarts: int
-    broadcasts: int
-    audits: int
+    error: float = math.inf  # the worst node's, from the optimum of its own part
+    parts: int = 0
+    faults: int = 0
+    restarts: int = 0
+    broadcasts: int = 0
+    audits: int = 0
 
 
 def run_seed(seed: int, out: Path | None = None) -> Trial:
     with tempfile.TemporaryDirectory() as scratch:
         plan = draw_plan(seed, Path(scratch))
-    return run_trial(plan, out and claim_folder(out / f"seed-{seed}", "emulated"))
+    folder = out and claim_folder(out / f"seed-{seed}", "emulated")
+    try:
+        return run_trial(plan, folder)
+    except OSError:
+        raise
+    except Exception as error:  # a finding like any other, which must not lose its seed
+        return Trial([f"the host raised {error!r}"])
 
 
 def run_trial(plan: Plan, folder: Path | None = None) -> Trial:
@@ -55,11 +62,13 @@ def run_trial(plan: Plan, folder: Path | None = None) -> Trial:
     violations = [*auditor.imbalances[:1], *_misreports(plan, parts, summary)]
     if wrong := [node for node, error in errors.items() if not error < plan.experiment.tolerance]:
         violations.append(f"{name_nodes(wrong)} ended up to {max(errors.values()):.1e} from x*")
+    if crashes := [event["text"] for event in summary["events"] if event["kind"] == "failure"]:
+        violations.append(f"the firmware raised {crashes[0]}")
     if sorted(audited) != sorted(parts):
         violations.append(f"mass should be conserved within {parts}, but is only in {audited}")
     return Trial(
         violations,
-        error=max(errors.values(), default=np.inf),
+        error=max(errors.values(), default=math.inf),
         parts=len(parts),
         faults=len(plan.faults),
         restarts=summary["restarts"],

@@ -11,7 +11,7 @@ from ranrc._soak.trial import final_parts, run_trial
 from support.small_networks import small_plan
 
 FIRST_OF_SAMPLE = "1"
-firmware = _firmware_code.load(user_cost=None)  # the copy that emulated boards run
+firmware = _firmware_code.load()
 
 
 def soak(*flags):
@@ -77,6 +77,24 @@ def test_the_least_leak_of_mass_fails_and_the_printed_command_repeats_it(
 def test_nodes_that_never_start_a_new_epoch_fail(monkeypatch):
     monkeypatch.setattr(firmware.node.Node, "_restart", lambda *_: None)
     assert "from x*" in violations("kill:2@2s")
+
+
+def test_a_crash_fails_even_though_the_network_heals(monkeypatch):
+    wake = firmware.node.Node.wake
+
+    def crash_once(node):
+        if (node.identity, node.boot, node.sequence) == (2, 1, 5):
+            raise IndexError
+        return wake(node)
+
+    monkeypatch.setattr(firmware.node.Node, "wake", crash_once)
+    assert violations() == "the firmware raised IndexError()"
+
+
+def test_a_crash_of_the_host_is_reported_with_its_seed(monkeypatch, capsys):
+    monkeypatch.setattr(Judge, "review", lambda *_: 1 / 0)
+    assert soak("--first-seed", "4", "--seeds", "1") == 1
+    assert "Seed 4 failed: the host raised ZeroDivisionError" in capsys.readouterr().out
 
 
 def test_a_split_that_is_reported_as_a_success_fails(monkeypatch):
