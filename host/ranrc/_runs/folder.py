@@ -16,6 +16,7 @@ from ranrc._experiment.graph import TOPOLOGIES
 from ranrc._experiment.plan import Plan
 from ranrc._experiment.toml_file import experiment_text
 from ranrc._files import write_atomically
+from ranrc._runs.firmware_digest import DIGEST_FILE, firmware_digest
 
 
 def as_text_cell(name: str) -> str:
@@ -84,6 +85,7 @@ def write_plan(plan: Plan, path: Path) -> None:
             ["row", "node"], zip(dataset.row_numbers, plan.problem.holders, strict=True)
         ),
         "edges.txt": "".join(f"{sender} {receiver}\n" for sender, receiver in plan.graph.links),
+        DIGEST_FILE: firmware_digest(),
         "nodes/coordinates.json": json.dumps(coordinates),
     }
     if cost.source is not None:

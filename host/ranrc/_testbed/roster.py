@@ -13,14 +13,17 @@ from ranrc._errors import RanrcError, did_you_mean
 from ranrc._experiment.graph import MAX_NODES
 from ranrc._files import write_atomically
 from ranrc._inputs.text import read_text
+from ranrc._inputs.toml import read_toml
 from ranrc._testbed.user_folders import key_folder
 
 VERSION = 1
 KEY_BYTES = 32
 
+_WHAT = "testbed file"
 _KEYS = ("version", "id", "channel", "txpower", "nodes")
 _ID = re.compile(r"[\w-]{1,64}", re.ASCII)
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
+_UNQUOTED_MAC = re.compile(rf"^[ \t]*({_MAC.pattern})", re.MULTILINE | re.IGNORECASE)
 _NODES_HEADER = re.compile(r"""^[ \t]*\[[ \t]*["']?nodes["']?[ \t]*\]""", re.MULTILINE)
 _NEW_FILE = f"""\
 version = {VERSION}
@@ -56,13 +59,20 @@ class Roster:
 
 def read_roster(path: Path) -> Roster:
     """The file's content, or the defaults if there is no file yet."""
-    return _parse(_text_of(path), path)
+    if not path.exists():
+        return Roster()
+    if bare := _UNQUOTED_MAC.search(read_text(path, _WHAT)):
+        raise RanrcError(f'{path}: put the MAC in quotes, as in "{bare[1]}" = 1')
+    try:
+        return _validate(read_toml(path, _WHAT))
+    except ValueError as error:
+        raise RanrcError(f"{path}: {error}") from error
 
 
 def enrol(path: Path, macs: Iterable[str]) -> Roster:
     """Gives each new MAC the lowest free node id. The file only ever gains lines."""
-    text = _text_of(path)
-    roster = _parse(text, path)
+    roster = read_roster(path)
+    text = read_text(path, _WHAT) if path.exists() else _NEW_FILE
     new_macs = [mac for mac in dict.fromkeys(map(str.lower, macs)) if mac not in roster.nodes]
     if roster.id and not new_macs:
         return roster
@@ -82,23 +92,10 @@ def enrol(path: Path, macs: Iterable[str]) -> Roster:
                 raise RanrcError(f"{path}: to add boards, list the nodes under a [nodes] heading")
             text += "\n[nodes]\n"
         text += "".join(f'"{mac}" = {node}\n' for mac, node in added.items())
-    roster = _parse(text, path)
+    roster = _validate(tomllib.loads(text))
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path.resolve(), text)
     return roster
-
-
-def _text_of(path: Path) -> str:
-    return read_text(path, "testbed file") if path.exists() else _NEW_FILE
-
-
-def _parse(text: str, path: Path) -> Roster:
-    try:
-        return _validate(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise RanrcError(f'{path} is not TOML: {error}; a node is "MAC" = ID') from error
-    except ValueError as error:
-        raise RanrcError(f"{path}: {error}") from error
 
 
 def _validate(fields: dict[str, Any]) -> Roster:
@@ -109,7 +106,9 @@ def _validate(fields: dict[str, Any]) -> Roster:
         if key not in _KEYS:
             raise ValueError(f"unknown key {key!r}{did_you_mean(key, _KEYS)}")
     if type(version) is not int or version != VERSION:
-        raise ValueError(f"a testbed file needs the line 'version = {VERSION}' at its top")
+        raise ValueError(
+            f"a testbed file needs the line 'version = {VERSION}', exactly so, at its top"
+        )
 
     name, channel, txpower = fields.get("id"), fields.get("channel", 1), fields.get("txpower")
     if name is not None and not (isinstance(name, str) and _ID.fullmatch(name)):
