@@ -13,19 +13,17 @@ from typing import Any, NamedTuple
 
 from ranrc._emulation.network import emulate_plan
 from ranrc._errors import RanrcError
-from ranrc._experiment.costs import BUILT_IN_COSTS
-from ranrc._experiment.graph import TOPOLOGIES
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
+from ranrc._experiment.toml_file import FILE_UNLESS
 from ranrc._inputs.text import read_bytes
-from ranrc._resources import FIRMWARE_DIR
+from ranrc._runs.firmware_digest import firmware_digest
 from ranrc._runs.recorder import Recorder
 
 RESULTS = (
     *("success", "outcome", "error", "broadcasts", "broadcasts_to_tolerance"),
     *("time_s", "restarts", "cause"),
 )
-FILE_UNLESS = {"data": (), "topology": TOPOLOGIES, "cost": BUILT_IN_COSTS}
 
 
 class InputFile(NamedTuple):
@@ -37,7 +35,7 @@ class InputFile(NamedTuple):
 class Job:
     experiment: Experiment
     files: dict[str, InputFile]  # by option
-    code: str  # the sender's `code_digest`
+    code: str  # the sender's `_code_version`
 
     def plan(self) -> Plan:
         with tempfile.TemporaryDirectory(prefix="ranrc-") as scratch:
@@ -73,12 +71,12 @@ def pack(cells: Iterable[Experiment]) -> list[Job]:
             if option == "data" or os.path.exists(value)
         }
 
-    return [Job(cell, files_of(cell), code_digest()) for cell in cells]
+    return [Job(cell, files_of(cell), _code_version()) for cell in cells]
 
 
 def run_job(job: Job) -> dict[str, Any]:
     """The `RESULTS` of one run, however it goes."""
-    if job.code != code_digest():
+    if job.code != _code_version():
         raise RanrcError(
             "a worker has other firmware than the sweep began with; "
             "leave it unedited, and install the same ranrc on every machine"
@@ -102,7 +100,6 @@ def digest(content: bytes) -> str:
 
 
 @cache
-def code_digest() -> str:
-    """Of ranrc's version and of the firmware, which people edit between releases."""
-    sources = [path.read_text("utf-8") for path in FIRMWARE_DIR.glob("nrc/*.py")]
-    return digest("\0".join([version("ranrc"), *sorted(sources)]).encode())
+def _code_version() -> str:
+    """With the firmware's digest, since people edit that between releases."""
+    return f"{version('ranrc')}+{firmware_digest()}"

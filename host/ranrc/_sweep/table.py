@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ranrc._errors import RanrcError
+from ranrc._experiment.toml_file import FILE_UNLESS
 from ranrc._files import write_atomically
 from ranrc._runs.folder import as_text_cell
 from ranrc._sweep.grid import Grid
-from ranrc._sweep.job import FILE_UNLESS, RESULTS, Job, digest
+from ranrc._sweep.job import RESULTS, Job, digest
 
 FORMAT = "1"
 Row = dict[str, str]

@@ -1,0 +1,154 @@
+"""Broadcasts and bytes to 1e-4 on the reference case: auto, the mixing limit and relaxed ADMM.
+
+Each seed is emulated once, and the rivals replay its wakes and deliveries in float64. ADMM is
+tuned afresh for every seed, with x* known, and its local problems are solved exactly.
+
+Bytes are those of frames, header and tag included. The mixing limit sends the frames of auto.
+ADMM sends 4 bytes a coefficient to each neighbour, in as many frames as that takes; they count
+as one broadcast, and are lost or heard together.
+"""
+
+import csv
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+from rich.table import Table
+
+from benchmarks.admm import Setting, admm_estimates, standardiser
+from benchmarks.mixing import mixing_estimates
+from benchmarks.schedule import Turn, emulated
+from benchmarks.yardstick import (
+    BETAS,
+    REFERENCE,
+    Estimates,
+    errors_of,
+    firmware_estimates,
+    first_to_finish,
+    new_parser,
+)
+from ranrc import _firmware_code
+from ranrc._cli.console import err, out
+from ranrc._cli.pool_options import count
+from ranrc._experiment.options import Experiment
+from ranrc._experiment.plan import Plan
+from ranrc._sweep.grid import Grid
+from ranrc._sweep.pool import run_all
+
+MIXING_LIMIT = "mixing limit"
+_RHOS = [2 ** (half_octaves / 2) for half_octaves in range(-6, 15)]
+# Convergence is proved only for alpha below 1, but 1 is often the fastest.
+_SETTINGS = [Setting(rho, alpha) for rho in _RHOS for alpha in (0.7, 0.9, 1.0)]
+
+
+class Score(NamedTuple):
+    method: str
+    beta: float | None
+    seed: int
+    broadcasts: float  # as in `Finish`
+    at_least: int
+    bytes: float
+    rho: float | None = None
+    alpha: float | None = None
+
+
+def race(experiment: Experiment, settings: Sequence[Setting] = ()) -> list[Score]:
+    """The firmware's score, then that of each rival on the same events."""
+    plan = Plan(experiment)
+    own_frames = dict.fromkeys(plan.nodes, sum(plan.load.frame_lengths))
+    with emulated(plan) as turns:
+
+        def score(
+            name: str, estimates: Estimates, frames: Mapping[int, int], *runners: Setting
+        ) -> Score:
+            cost, at_least, best = first_to_finish(
+                errors_of(plan, estimates), experiment.broadcasts
+            )
+            sent, tuning = _bytes_sent(turns, cost, frames), runners[best] if runners else ()
+            return Score(name, experiment.beta, experiment.seed, cost, at_least, sent, *tuning)
+
+        scores = [score(experiment.method, firmware_estimates(turns), own_frames)]
+        if experiment.method == "auto":
+            scores.append(score(MIXING_LIMIT, mixing_estimates(plan, turns), own_frames))
+        if settings:
+            for name, transform in (
+                ("ADMM, standardised", standardiser(plan.problem)),
+                ("ADMM, whitened", plan.scaling.transform),  # the firmware's coordinates
+            ):
+                estimates = admm_estimates(plan, turns, transform, settings)
+                scores.append(score(name, estimates, _admm_frames(plan), *settings))
+    return scores
+
+
+def race_all(
+    cells: Sequence[Experiment], path: Path, settings: Sequence[Setting] = (), **pool: Any
+) -> list[Score]:
+    """Also writes the scores to `path`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    races = dict(run_all(partial(race, settings=settings), cells, description="Racing", **pool))
+    scores = [score for cell in cells for score in races[cell]]
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([Score._fields, *scores])
+    return scores
+
+
+def _bytes_sent(turns: Iterable[Turn], broadcasts: float, frames: Mapping[int, int]) -> float:
+    if math.isinf(broadcasts):
+        return math.inf
+    return sum(frames[turn.node] for turn in itertools.islice(turns, int(broadcasts)))
+
+
+def _admm_frames(plan: Plan) -> dict[int, int]:
+    frames = _firmware_code.load().frames
+    payloads = {n: 4 * plan.problem.size * len(plan.graph.sources(n)) for n in plan.nodes}
+    return {
+        node: sum(len(frames.blank(length)) for length in frames.part_lengths(payload))
+        for node, payload in payloads.items()
+    }
+
+
+def _table(scores: Sequence[Score]) -> Table:
+    groups: dict[tuple[float | None, str], list[Score]] = defaultdict(list)
+    for score in scores:
+        groups[score.beta, score.method].append(score)
+    table = Table("β", "Method", "Reached", "Broadcasts", "kB", "Beats auto", "Best ρ", box=None)
+    for (beta, method), group in groups.items():
+        pairs = zip(group, groups[beta, "auto"], strict=True)
+        rhos = [score.rho for score in group if score.rho]
+        table.add_row(
+            f"{beta:g}",
+            method,
+            f"{sum(math.isfinite(score.broadcasts) for score in group)}/{len(group)}",
+            f"{median(score.broadcasts for score in group):,.0f}",
+            f"{median(score.bytes for score in group) / 1000:,.0f}",
+            "" if method == "auto" else str(sum(a.broadcasts < b.broadcasts for a, b in pairs)),
+            f"{min(rhos):.2g}–{max(rhos):.2g}" if rhos else "",
+        )
+    return table
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = new_parser("rivals", __doc__)
+    parser.add_argument("--seeds", type=count, default=20, metavar="N", help="by default 20")
+    parser.add_argument("--no-admm", action="store_true", help="only auto and the mixing limit")
+    args = parser.parse_args(argv)
+    grid, path = (
+        Grid(REFERENCE, {"beta": BETAS, "seed": range(args.seeds)}),
+        args.out / "scores.csv",
+    )
+    settings = [] if args.no_admm else _SETTINGS
+    scores = race_all(grid.cells, path, settings, workers=args.workers, scheduler=args.scheduler)
+    out.print(_table(scores))
+    out.print(f"Medians of {args.seeds} seeds; each run is in {path}")
+    if any(score.rho in (_RHOS[0], _RHOS[-1]) for score in scores):
+        err.print("note: a best ρ is at the edge of the grid, so ADMM may be able to do better")
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
