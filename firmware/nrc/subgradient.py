@@ -28,10 +28,12 @@ class Subgradient(Method):
         heard = struct.unpack(self._layout, payload)
         size = len(x)
         gain = self._alpha / self._updates
+        # Always rounding the mean down would be a drift that the fading step cannot undo.
+        round_up = self._updates & 1
         for i in range(size):
             high = own[2 * i] + heard[size + 2 * i]
             low = own[2 * i + 1] + heard[size + 2 * i + 1]
             descent = round(high * gain * 16384 + low * gain)
-            x[i] = clamp((x[i] + heard[i]) // 2 - descent, X_LIMIT)
+            x[i] = clamp((x[i] + heard[i] + round_up) // 2 - descent, X_LIMIT)
         self._updates += 1
         self._objective.differentiate(x)
