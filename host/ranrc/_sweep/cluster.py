@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster. Dask is an optional extra, so it is imported only when asked for."""
 
+import logging
 import operator
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -56,6 +57,8 @@ def _import_dask() -> Any:
         raise RanrcError(
             "--scheduler needs Dask, which is ranrc's extra 'dask'; run: pip install distributed"
         ) from None
+    # It logs a traceback for the same failures that it raises, and those get one line here.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     return distributed
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ranrc._errors import RanrcError
-from ranrc._experiment.options import Experiment
+from ranrc._experiment.options import OPTIONS, Experiment
 
 MAX_RUNS = 100_000
 _LISTS = ("features", "faults")
@@ -30,8 +30,14 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
         name = name.strip().lower().replace("-", "_")
         name = "faults" if name == "fault" else name
         words = [values] if name in _LISTS else values.split(",")
-        axes.setdefault(name, []).extend(word.strip() or None for word in words)
+        axes.setdefault(name, []).extend(_value(name, word.strip()) for word in words)
     return axes
+
+
+def _value(name: str, word: str) -> Any:
+    if name in OPTIONS and OPTIONS[name].type is bool and word:
+        return {"true": True, "false": False}.get(word.lower(), word)
+    return word or None
 
 
 class Grid:

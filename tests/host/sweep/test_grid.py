@@ -23,6 +23,10 @@ def test_an_empty_value_is_the_default_even_if_the_base_sets_the_option():
     assert places("delay-ms=,9", delay_ms=5.0) == [(3, 0), (9, 0)]
 
 
+def test_a_switch_is_true_or_false():
+    assert places("drop-missing=true,False") == [(True, 0), (False, 0)]
+
+
 def test_a_list_option_takes_one_value_a_text():
     assert places("features=RM,AGE", "features=RM") == [(("RM", "AGE"), 0), (("RM",), 0)]
     assert places("fault=", "fault=kill:2@1s") == [((), 0), (("kill:2@1s",), 0)]
