@@ -10,7 +10,7 @@ _BYTES_PER_LINK = 8
 
 def data_bytes(plan: Plan, node: int) -> int:
     """The buffers, whose sizes follow from the experiment."""
-    size, rows = plan.problem.size, int((plan.problem.holders == node).sum())
+    size, rows = len(plan.columns), int((plan.problem.holders == node).sum())
     triangle = size * (size + 1) // 2
     words = rows * (size + 7) + 5 * (2 * size + triangle) + 6 * triangle + size * size
     sources = len(plan.graph.sources(node))
