@@ -125,12 +125,12 @@ def pulse_reset(connection: serial.Serial) -> None:
     were_set = connection.dtr
     with contextlib.suppress(OSError, ValueError):  # a pty has no lines
         connection.dtr = False
-        connection.rts = True
+        _set_rts(connection, True)
         time.sleep(_PULSE_S)
-        connection.rts = False
+        _set_rts(connection, False)
         time.sleep(_PULSE_S)  # the ROM reads the boot pin now, which DTR alone would pull low
         connection.dtr = were_set
-        connection.rts = were_set
+        _set_rts(connection, were_set)
 
 
 def find_again(port: Port, deadline_s: float) -> Port:
@@ -156,6 +156,11 @@ def port_now_at(port: Port) -> Port | None:
         return there[0] if there else None
     listed = any(other.device == port.device for other in attached)  # COM3 is not a path
     return port if listed or "://" in port.device or os.path.exists(port.device) else None
+
+
+def _set_rts(connection: serial.Serial, state: bool) -> None:
+    connection.rts = state
+    connection.dtr = connection.dtr  # Windows' usbser.sys sends RTS only along with DTR
 
 
 def _attached() -> list[Port]:

@@ -131,6 +131,17 @@ def test_a_cp210x_on_windows_gets_dtr_before_rts(monkeypatch):
     assert list(dict.fromkeys(states)) == [(False, False), (True, False), (True, True)]
 
 
+def test_a_reset_pulse_works_through_a_driver_that_sends_rts_only_with_dtr(monkeypatch):
+    sent = []
+    with open_port("loop://") as connection:
+        monkeypatch.setattr(
+            connection, "_update_dtr_state", lambda: sent.append((connection.dtr, connection.rts))
+        )
+        pulse_reset(connection)
+    reset, released, boot_pin_low, running = (0, 1), (0, 0), (1, 0), (1, 1)
+    assert list(dict.fromkeys(sent)) == [reset, released, boot_pin_low, running]
+
+
 def test_the_lock_goes_even_if_a_starting_process_shares_it():
     with pty() as (device, _):
         connection = open_port(device)
