@@ -74,7 +74,7 @@ class Station:
         if name is not None or settings.keys() - {"channel", "pm", "txpower"}:
             raise ValueError("unknown config param")
         channel = settings.get("channel", self.channel)
-        if not (1 <= channel <= 13 and 2 <= settings.get("txpower", 2) <= 21):
+        if not (1 <= channel <= 11 and 2 <= settings.get("txpower", 2) <= 21):
             raise OSError("Wifi Invalid Argument")
         self.channel = channel
         return None

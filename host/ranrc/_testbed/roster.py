@@ -27,7 +27,7 @@ _UNQUOTED_MAC = re.compile(rf"^[ \t]*({_MAC.pattern})", re.MULTILINE | re.IGNORE
 _NODES_HEADER = re.compile(r"""^[ \t]*\[[ \t]*["']?nodes["']?[ \t]*\]""", re.MULTILINE)
 _NEW_FILE = f"""\
 version = {VERSION}
-channel = 1  # Wi-Fi channel, 1 to 13
+channel = 1  # Wi-Fi channel, 1 to 11
 # txpower = 8.5  # dBm, 2 to 21; some small C3 boards work only at 8.5
 
 [nodes]  # MAC = node id. New boards are added here; yours to edit.
@@ -115,8 +115,9 @@ def _validate(fields: dict[str, Any]) -> Roster:
         raise ValueError(
             f"id must be letters and digits, not {name!r}; remove it to get a new one"
         )
-    if type(channel) is not int or not 1 <= channel <= 13:
-        raise ValueError(f"channel must be a whole number from 1 to 13, not {channel!r}")
+    # MicroPython leaves Wi-Fi in its default region, which has no channels 12 and 13.
+    if type(channel) is not int or not 1 <= channel <= 11:
+        raise ValueError(f"channel must be a whole number from 1 to 11, not {channel!r}")
     if txpower is not None and (type(txpower) not in (int, float) or not 2 <= txpower <= 21):
         raise ValueError(f"txpower must be from 2 to 21 (dBm), not {txpower!r}")
     return Roster(name, channel, txpower, _validate_nodes(fields.get("nodes", {})))

@@ -156,7 +156,7 @@ def test_the_station_checks_its_settings():
         with pytest.raises(OSError, match="Not Started"):
             call()
     station.active(True)
-    for settings in ({"channel": 0}, {"channel": 15}, {"txpower": 30}):
+    for settings in ({"channel": 0}, {"channel": 12}, {"txpower": 30}):
         with pytest.raises(OSError, match="Invalid Argument"):
             station.config(**settings)
     with pytest.raises(ValueError, match="unknown config param"):

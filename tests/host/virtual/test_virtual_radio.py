@@ -97,7 +97,7 @@ MISUSES = [
     ("espnow.ESPNow().add_peer(ALL)", "ESP_ERR_ESPNOW_EXIST"),
     ("link.recvinto(slots, 1.5)", "TypeError"),
     ("link.recvinto((None, slots[1]), 0)", "TypeError"),
-    ("station.config(channel=15)", "0x0102"),
+    ("station.config(channel=12)", "0x0102"),
     ("station.config(txpower=30)", "0x0102"),
     ("station.config(chanel=1)", "unknown config param"),
     ("station.active(False); link.send(ALL, b'x')", "ESP_ERR_ESPNOW_IF"),

@@ -74,6 +74,6 @@ class WLAN:
             WLAN._pm = value
         else:
             _require_started()
-            _require(1 <= value <= 13)
+            _require(1 <= value <= 11)
             _radio.receive()
             _radio.channel = value
