@@ -40,7 +40,12 @@ class Radio:
         try:
             if not self._link.recvinto(self._slots, timeout_ms):
                 return None
-        except (OSError, ValueError):  # ValueError: the ring is out of step
+        except ValueError:  # the ring is out of step, as when a read overtakes the other core
+            self.restarts += 1
+            self._link.active(False)
+            self._open_link()
+            return None
+        except OSError:
             self._restart()
             return None
         self._quiet_wakes = 0
@@ -74,6 +79,9 @@ class Radio:
             station.config(txpower=self._txpower)
         if station.config("channel") != self._channel:
             raise OSError("the radio refuses channel %d" % self._channel)
+        self._open_link()
+
+    def _open_link(self) -> None:
         self._link.active(True)
         self._link.add_peer(_EVERYONE)
 

@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+from unittest.mock import Mock, call
 
 import pytest
 
@@ -48,11 +49,20 @@ def test_send_errors_are_counted_and_three_in_a_row_restart_the_radio(calls, res
     assert (node["send_errors"], node["radio_restarts"], node["resets"]) == (3, restarts, 0)
 
 
-@pytest.mark.parametrize("error", [ValueError("ESPNow.recv(): buffer error"), OSError(errno.EIO)])
-def test_a_receive_error_restarts_the_radio(error):
-    summary = sabotaged("recvinto", error, {0}).finish()
+@pytest.mark.parametrize(("error", "wifi_stops"), [(ValueError("buffer"), 0), (OSError(), 1)])
+def test_a_receive_error_restarts_as_much_of_the_radio_as_it_must(error, wifi_stops):
+    network = sabotaged("recvinto", error, {0})
+    switch = Mock()
+
+    def spy():
+        station = network.boards[2].station
+        switch.side_effect, station.active = station.active, switch
+
+    network.at(0.9, spy)
+    summary = network.finish()
     assert is_solved(summary)
     assert (summary["nodes"]["2"]["radio_restarts"], summary["restarts"]) == (1, 0)
+    assert switch.call_args_list.count(call(False)) == wifi_stops
 
 
 def test_a_spell_of_receive_errors_is_not_followed_by_a_long_sleep():

@@ -156,12 +156,16 @@ class Judge:
             return f"{failed}: they keep restarting, so links lose too much or a board reboots"
         if experiment.method == "subgradient":
             return f"{failed}: the subgradient method is slow; give --broadcasts, or tune --alpha"
-        states = [state.x for state in monitor.observed().values() if state.x is not None]
-        spread = max(relative_error(x, states[0]) for x in states)
+        xs = {node: state.x for node, state in monitor.observed().items() if state.x is not None}
+        parts = [[xs[node] for node in part if node in xs] for part in monitor.parts()]
+        spread = max((relative_error(x, part[0]) for part in parts for x in part), default=0)
         if spread < 1e-5 and experiment.tolerance < 1e-5:
             return f"{failed}: they agree to {spread:.0e}, and --tolerance is below their rounding"
-        diverged = self._last_clamped_s > recent_s
-        symptom = "x diverged" if diverged else f"they differ by {spread:.0e}"
+        symptom = (
+            f"they differ by {spread:.0e}" if spread > experiment.tolerance else "x keeps moving"
+        )
+        if self._last_clamped_s > recent_s:
+            symptom = "x diverged"
         if experiment.method == "paper":
             return f"{failed} ({symptom}): --epsilon {experiment.epsilon:g} is probably too large"
         remedy = "raise --beta or --gamma" if experiment.beta else "raise --gamma"

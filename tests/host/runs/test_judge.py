@@ -111,6 +111,14 @@ def test_the_likely_cause_fits_the_method(options, hint):
     assert hint in cause_after(at_the_deadline(**options))
 
 
+def test_parts_of_a_split_are_not_expected_to_agree():
+    boards = ScriptedBoards()
+    for node in boards.plan.nodes:
+        boards.status(node, members=[node])
+    boards.time_s = 1000
+    assert "(x keeps moving)" in cause_after(boards)
+
+
 def test_silence_is_blamed_on_the_cables():
     boards = at_the_deadline()
     boards.silent.update(boards.plan.nodes)
