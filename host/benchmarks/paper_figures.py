@@ -29,12 +29,12 @@ def graph_figure(graph: Graph) -> Figure:
         nx.Graph(graph.links),
         graph.positions,
         ax=axes,
+        with_labels=False,
         node_color=COLOURS[0],
-        node_size=130,
+        node_size=55,
+        edgecolors="white",
         edge_color=MUTED,
         width=0.7,
-        font_color="white",
-        font_size=7,
     )
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), aspect="equal")
     axes.set_title(f"{graph.size} nodes, {len(graph.links) // 2} two-way links")

@@ -24,8 +24,8 @@ _STUDIES: dict[str, Axes] = {
     "subgradient": {
         "method": ("subgradient", "paper", "auto"),
         "loss": (0.1,),
-        "epsilon": sorted({*_EPSILONS, 0.02, 0.05, 0.2}),
-        "alpha": (0.1, 0.2, 0.4, 0.8, 1.6),
+        "epsilon": sorted({*_EPSILONS, 0.005, 0.02, 0.05, 0.2, 0.5}),
+        "alpha": (0.05, 0.1, 0.2, 0.4, 0.8, 1.6),
     },
 }
 
