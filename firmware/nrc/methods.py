@@ -43,8 +43,6 @@ class NewtonConsensus(Method):
         self.payload = self.masses.sent
         self._objective = objective
         self._solver = Solver(len(x))
-        # The paper's c. It stands just clear of the rounding in z.
-        self._threshold = 2 * len(x)
         objective.evaluate(x)
         self.restart()
 
@@ -62,8 +60,11 @@ class Auto(NewtonConsensus):
         super().__init__(objective, x)
         self._kappa = WEIGHT_ONE
         self._steps = 0
+        self._threshold = 2 * len(x)  # just clear of the rounding in z
 
     def wake(self, listeners: int) -> None:
+        if not listeners:  # alone, z is the node's own h, and a fresh D / 2 ensures descent
+            self._kappa, self._steps = max(self._kappa, WEIGHT_ONE // 2), 0
         self._step()
         self._objective.evaluate(self.x)
         self.masses.inject(self._objective.local)

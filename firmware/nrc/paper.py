@@ -14,6 +14,8 @@ class Paper(NewtonConsensus):
     def __init__(self, objective: Objective, x: array, epsilon: float) -> None:
         super().__init__(objective, x)
         self._epsilon = epsilon
+        # The paper's c. Nearer the rounding in z, a sharp cost sends x far astray.
+        self._threshold = 32 * len(x)
         self._fraction = array("f", bytes(4 * len(x)))
 
     def wake(self, listeners: int) -> None:
