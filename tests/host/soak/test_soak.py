@@ -23,6 +23,11 @@ def test_a_sample_of_schedules_passes(capsys):
     assert capsys.readouterr().out.startswith("6 of 6 schedules passed")
 
 
+def test_a_node_left_alone_with_a_sharp_cost_does_not_cycle(tmp_path):
+    assert 1 in map(len, final_parts(draw_plan(326, tmp_path)))
+    assert soak("--first-seed", "326", "--seeds", "1") == 0
+
+
 def test_schedules_are_repeatable_and_varied(tmp_path):
     plans = [draw_plan(seed, tmp_path) for seed in range(30)]
     again = draw_plan(7, tmp_path)
