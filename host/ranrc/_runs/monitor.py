@@ -141,9 +141,12 @@ class Monitor:
             self._cut.discard(fault.link)
 
     def note_silence(self, time_s: float) -> None:
-        """Give up nodes that neither the host nor any other node has heard for long."""
+        """Give up nodes that neither the host nor any other node has heard for long.
+
+        One with no port comes back only on the word of the others.
+        """
         long_ago_s = time_s - SILENCE_PERIODS * self.plan.period_ms / 1000
-        if self.last_fault_s is not None and self.last_fault_s > long_ago_s:
+        if (self.last_fault_s or 0.0) > long_ago_s:
             return
         talking = [s for s in self.observed().values() if s.last_heard_s >= long_ago_s]
         vouched = frozenset().union(*(state.members for state in talking))
@@ -151,6 +154,11 @@ class Monitor:
             for node in sorted(gone):
                 self.note_event(time_s, "lost", node, "no node hears it any more")
             self._set_live(self.live - gone)
+        # A node that has just booted believes in everyone, so its word does not count yet.
+        seasoned = (state.members for state in talking if state.sequence > SILENCE_PERIODS)
+        if back := frozenset().union(*seasoned) - self.live - self._killed:
+            self.last_upset_s = time_s
+            self._set_live(self.live | back)
 
     def take_report(self, time_s: float, report: Identity | Status) -> None:
         node = report["node"]

@@ -69,6 +69,26 @@ def test_a_node_is_lost_when_neither_host_nor_neighbours_hear_it_and_returns_whe
     assert list(boards.recorder.summary()["x"]) == ["1", "2", "3"]
 
 
+def test_a_node_with_no_port_comes_and_goes_on_the_word_of_the_others():
+    boards = ScriptedBoards(**ENDLESS)
+    boards.silent.add(3)
+
+    def is_live_after(periods, members):
+        for node in (1, 2):
+            boards.status(node, members=members)
+        boards.run(periods)
+        return boards.recorder.summary()["nodes"]["3"]["live"]
+
+    assert is_live_after(5, [1, 2])  # too early to tell
+    assert not is_live_after(70, [1, 2])
+    boards.boots[1], boards.sequences[1] = 2, 0
+    boards.status(1)  # it has forgotten the death
+    boards.run(5)
+    assert not boards.recorder.summary()["nodes"]["3"]["live"]
+    assert is_live_after(1, [1, 2, 3])
+    assert boards.recorder.summary()["error"] < 1e-4
+
+
 def test_loss_is_measured_from_sequence_numbers_and_lost_lines_are_not_lost_frames():
     boards = ScriptedBoards(**ENDLESS)
     for period in range(101):
