@@ -227,6 +227,10 @@ def test_an_apostrophe_that_only_marks_a_name_as_text_is_dropped(load):
     assert (dataset.feature_names, dataset.target_name) == (("2020 tax", "'tis"), "=y")
 
 
+def test_a_title_with_a_year_is_not_taken_for_the_only_row(load):
+    assert values(load("Results of the course in 2024\n1.5 2.5")) == [[1.5, 2.5]]
+
+
 @settings(deadline=None, derandomize=True, database=None, max_examples=200)
 @given(
     matrix=st.integers(2, 5).flatmap(
