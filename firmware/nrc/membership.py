@@ -91,6 +91,7 @@ class Membership:
         while known < len(reached):
             known = len(reached)
             for at in range(0, len(links), 2):
-                if links[at + near] in reached and self._is_alive(at):
-                    reached.add(links[at + far])
+                node = links[at + far]
+                if node not in reached and links[at + near] in reached and self._is_alive(at):
+                    reached.add(node)
         return reached
