@@ -46,10 +46,13 @@ def network(count: int) -> dict:
 
 
 def cpu(identity: int) -> dict:
+    """Less the time to read the recording, which is no work of the node's."""
     node = Node(identity)
     start = clock()
     _replay(identity, node.wake, node.receive)
-    return {"cpu_s": clock() - start}
+    played = clock()
+    _replay(identity, tuple, len)  # built-ins that do next to nothing
+    return {"cpu_s": (played - start) - (clock() - played)}
 
 
 def wake_cpu(identity: int) -> dict:
