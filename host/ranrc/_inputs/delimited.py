@@ -72,8 +72,9 @@ def usual_width(rows: list[Row]) -> int:
     """The commonest number of cells, among rows with a number if there are any."""
     rows = [row for row in rows if any(map(is_number, row.cells))] or rows
     counts = Counter(len(row.cells) for row in rows)
+    last_of_width = {len(row.cells): row for row in rows}
     # A title with a year in it may be wider than a lone row of data, but has fewer numbers.
-    numbers = {len(row.cells): sum(map(is_number, row.cells)) for row in rows}
+    numbers = {width: sum(map(is_number, row.cells)) for width, row in last_of_width.items()}
     return max(counts, key=lambda width: (counts[width], numbers[width], width), default=0)
 
 
