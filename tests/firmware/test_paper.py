@@ -73,7 +73,7 @@ def deviations(plan, epsilon, start, rounds):
 
 # From 0, the sharp cost has next to no curvature, and the threshold c sets the first steps.
 @pytest.mark.parametrize(
-    ("beta", "epsilon", "start", "rounds"), [(50, 0.04, 0, 80), (1, 0.01, 0.95, 140)]
+    ("beta", "epsilon", "start", "rounds"), [(50, 0.04, 0, 80), (1, 0.01, 0.9, 140)]
 )
 def test_it_follows_the_transcription_to_rounding(beta, epsilon, start, rounds):
     plan = plan_of(method="paper", epsilon=epsilon, beta=beta, nodes=5, topology="complete")
