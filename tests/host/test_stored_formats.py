@@ -11,10 +11,12 @@ import ranrc
 from ranrc._cli.main import main
 from ranrc._testbed.provisioning.testbed_file import SavedTestbed, read_testbed
 
+STORED = Path(__file__).parents[1] / "stored"
 
-@pytest.fixture(params=["format1"])
-def stored(request):
-    return Path(__file__).parents[1] / "stored" / request.param
+
+@pytest.fixture
+def stored():
+    return STORED / "format1"
 
 
 @pytest.fixture
@@ -45,10 +47,17 @@ def test_a_run_is_reported_beside_its_emulation(stored, tmp_path):
     assert "reboot:2@0.5s" in page
 
 
-@pytest.mark.parametrize("name", ["run", "run-with-cost"])
-def test_a_run_with_a_reboot_reports_and_replays(stored, name, tmp_path, capsys):
-    assert main(["replay", str(stored / name), "--json"]) == 0
+@pytest.mark.parametrize(
+    "run", [path.parent for path in sorted(STORED.glob("*/*/summary.json"))], ids=lambda p: p.name
+)
+def test_a_run_with_a_reboot_reports_and_replays(run, tmp_path, capsys):
+    assert main(["replay", str(run), "--json"]) == 0
     findings = json.loads(capsys.readouterr().out)
     assert (findings["outcome"], findings["confirmed"]) == ("confirmed", findings["logged"])
-    assert main(["report", str(stored / name), "--out", str(tmp_path)]) == 0
+    assert main(["report", str(run), "--out", str(tmp_path)]) == 0
     assert "reboot:2@0.5s" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_sweep_of_format_2_is_reported(tmp_path):
+    assert main(["report", str(STORED / "2707b6f/sweep.csv"), "--out", str(tmp_path)]) == 0
+    assert "tree" in (tmp_path / "report.html").read_text(encoding="utf-8")
