@@ -43,8 +43,9 @@ def call(name, *arguments):
     result = getattr(KERNELS, name)(*arguments)
     if name in TWINS:
         assert TWINS[name](*copies) == result
+        scratch = {"gram": 1, "cholesky": None if result else 0}.get(name)
         for position, (ours, theirs) in enumerate(zip(arguments, copies, strict=True)):
-            assert ours == theirs or (name, position) == ("gram", 1)  # that one is scratch
+            assert ours == theirs or position == scratch
     return result
 
 

@@ -1,20 +1,47 @@
-"""NumPy twins of the kernels that CPython is slow at. Tests hold them to the same bits."""
+"""Twins of the kernels that CPython is slow at. Tests hold them to the same bits.
+
+The vectors are short, so what takes time is the number of NumPy calls and their conversions.
+"""
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
+from operator import mul
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_INT32 = np.dtype(np.int32)
+_INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 _BY_ROWS, _BY_COLUMNS = 0, 1
 _ONE = 1 << 28
+_MOST_VIEWS = 1 << 13
+
+# By the buffer's id, which cannot pass to another object while the entry holds the buffer.
+_views: dict[tuple[int, int], tuple[NDArray[np.int32], Any]] = {}
 
 
 def _view(buffer: Any, count: int) -> NDArray[np.int32]:
-    return np.frombuffer(buffer, _INT32, count)
+    """Nodes allocate their buffers once, and making a view costs more than using it."""
+    try:
+        return _views[id(buffer), count][0]
+    except KeyError:
+        if len(_views) >= _MOST_VIEWS:
+            _views.clear()
+        view = np.frombuffer(buffer, _INT32, count)
+        _views[id(buffer), count] = view, buffer
+        return view
+
+
+@lru_cache(1024)
+def _int32(value: int) -> NDArray[np.int32]:
+    """As an operand, twice as fast as Python's own integer."""
+    return np.array(value, _INT32)
+
+
+@lru_cache(1024)
+def _int64(value: int) -> NDArray[np.int64]:
+    return np.array(value, _INT64)
 
 
 @cache
@@ -31,11 +58,16 @@ def _square_as_triangle(size: int) -> NDArray[np.intp]:
 
 def _counters(buffer: Any, count: int) -> NDArray[np.int32]:
     """24-bit counters, each with the first byte of the next one on top."""
-    return np.ndarray(count, _INT32, bytes(buffer) + b"\0", strides=3)
+    return np.ndarray((count,), _INT32, b"".join((buffer, b"\0")), 0, (3,))
 
 
-def peak(values: Sequence[int], count: int) -> int:
-    return max(map(abs, values[:count]))
+def _store_wide(out: NDArray[np.int32], values: Any) -> None:
+    out[0::2], out[1::2] = np.divmod(values, _int64(1 << 14))
+
+
+def peak(values: Any, count: int) -> int:
+    sizes = np.abs(_view(values, count))
+    return sizes.item(sizes.argmax()) if count else 0
 
 
 def add(out: Any, a: Any, b: Any, factor: int, count: int) -> None:
@@ -43,53 +75,69 @@ def add(out: Any, a: Any, b: Any, factor: int, count: int) -> None:
     if factor == -1:
         np.subtract(_view(a, count), term, _view(out, count))
     else:
-        np.add(_view(a, count), term if factor == 1 else term * factor, _view(out, count))
+        np.add(_view(a, count), term if factor == 1 else term * _int32(factor), _view(out, count))
 
 
 def rescale(out: Any, values: Any, bits: int, count: int) -> None:
     if bits >= 0:
-        np.left_shift(_view(values, count), bits, _view(out, count))
+        np.left_shift(_view(values, count), _int32(bits), _view(out, count))
     elif bits > -31:
-        np.right_shift((_view(values, count) >> (-1 - bits)) + 1, 1, _view(out, count))
+        one = _int32(1)
+        np.right_shift((_view(values, count) >> _int32(-1 - bits)) + one, one, _view(out, count))
     else:
         _view(out, count)[:] = 0
 
 
 def divide(out: Any, values: Any, divisor: int, count: int) -> None:
-    np.floor_divide(_view(values, count) + (divisor >> 1), divisor, _view(out, count))
+    rounded = _view(values, count) + _int32(divisor >> 1)
+    np.floor_divide(rounded, _int32(divisor), _view(out, count))
+
+
+def divide_wide(wide: Any, divisor: int, count: int) -> None:
+    pairs = _view(wide, 2 * count)
+    values = pairs.astype(_INT64)
+    values = (values[0::2] << _int64(14)) + values[1::2]
+    if divisor > 1:
+        values = (values + _int64(divisor >> 1)) // _int64(divisor)
+    _store_wide(pairs, values)
+
+
+def narrow(out: Any, wide: Any, shift: int, count: int) -> None:
+    pairs, limit = _view(wide, 2 * count), (1 << (16 + shift)) - 2
+    high = np.maximum(np.minimum(pairs[0::2], _int32(limit)), _int32(-limit))
+    np.add(high << _int32(14 - shift), pairs[1::2] >> _int32(shift), _view(out, count))
 
 
 def multiply(wide: Any, matrix: Any, vector: Any, shape: Sequence[int]) -> None:
     outputs, inputs, walk, shift = shape
-    entries = np.frombuffer(matrix, _INT32)
+    entries = _view(matrix, -1).astype(_INT64)
     if walk == _BY_ROWS:
         entries = entries.reshape(outputs, inputs)
     elif walk == _BY_COLUMNS:
         entries = entries.reshape(inputs, outputs).T
     else:
         entries = entries[_triangle_as_square(inputs)]
-    total = entries.dot(_view(vector, inputs).astype(np.int64))
-    total = (total + (1 << (13 + shift))) >> (14 + shift)
-    out = _view(wide, 2 * outputs)
-    out[0::2] = total >> 14
-    out[1::2] = total & 0x3FFF
+    total = entries.dot(_view(vector, inputs).astype(_INT64)) + _int64(1 << (13 + shift))
+    _store_wide(_view(wide, 2 * outputs), total >> _int64(14 + shift))
 
 
 def _portion(fraction: Any, value: Any) -> Any:
-    return (fraction * value + (_ONE >> 1)) >> 28
+    return (fraction * value + _int64(_ONE >> 1)) >> _int64(28)
 
 
 def huber(slopes: Any, curvatures: Any, secants: Any, targets: Any, shape: Sequence[int]) -> None:
     rows, beta, peak_slope, peak_weight = shape
-    residuals = _view(slopes, rows) - _view(targets, rows)
-    distances = np.abs(residuals).astype(np.int64)
-    q = _ONE - (distances << 28) // (distances + beta)
-    _view(slopes, rows)[:] = np.sign(residuals) * _portion(_ONE - _portion(q, q), peak_slope)
-    q >>= 14
-    linear = (peak_weight >> 14) * q
-    square = (linear >> 14) * q
-    _view(curvatures, rows)[:] = (square >> 14) * q
-    _view(secants, rows)[:] = (linear + square) >> 1
+    one, limb = _int64(_ONE), _int64(14)
+    residuals = (_view(slopes, rows) - _view(targets, rows)).astype(_INT64)
+    distances = np.abs(residuals)
+    q = one - distances * one // (distances + _int64(beta))
+    sizes = _portion(one - _portion(q, q), _int64(peak_slope))
+    _view(slopes, rows)[:] = np.sign(residuals) * sizes
+    q >>= limb
+    linear = _int64(peak_weight >> 14) * q
+    square = (linear >> limb) * q
+    _view(curvatures, rows)[:] = (square >> limb) * q
+    _view(secants, rows)[:] = (linear + square) >> _int64(1)
 
 
 def blend(out: Any, curvatures: Any, secants: Any, unit: int, count: int) -> None:
@@ -101,11 +149,54 @@ def blend(out: Any, curvatures: Any, secants: Any, unit: int, count: int) -> Non
 
 def gram(out: Any, scratch: Any, matrix: Any, weights: Any, shape: Sequence[int]) -> None:
     rows, columns, coarse = shape
-    roots = np.sqrt(_view(weights, rows)).astype(np.int32)
-    b = _view(matrix, rows * columns).reshape(rows, columns) >> coarse
-    b = (b * roots[:, None] + (1 << 14)) >> 15
+    roots = np.sqrt(_view(weights, rows)).astype(_INT32)
+    b = _view(matrix, rows * columns).reshape(rows, columns) >> _int32(coarse)
+    # Doubles hold these sums exactly, and NumPy multiplies them faster than integers.
+    scaled = ((b * roots[:, None] + _int32(1 << 14)) >> _int32(15)).astype(float)
     lower = _square_as_triangle(columns)
-    _view(out, len(lower))[:] = b.T.dot(b).ravel()[lower]
+    _view(out, len(lower))[:] = scaled.T.dot(scaled).take(lower)
+
+
+def cholesky(square: Any, matrix: Any, size: int) -> bool:
+    """After a failure, `square` holds nothing of use, here as on a board."""
+    entries = iter(matrix)
+    rows: list[tuple[list[int], int, int]] = []
+    lower: list[int] = []
+    for _ in range(size):
+        row: list[int] = []
+        for other, half, divisor in rows:
+            row.append((next(entries) + half - sum(map(mul, row, other))) // divisor)
+        pivot = next(entries) - sum(map(mul, row, row))
+        if pivot <= 0:
+            return False
+        root = (math.isqrt(pivot << 2) + 1) >> 1
+        rows.append((row, root >> 1, root))
+        lower += row
+        lower.append(root)
+    _view(square, size * size)[:] = np.array(lower, _INT32)[_triangle_as_square(size)].ravel()
+    return True
+
+
+def substitute(vector: Any, square: Any, size: int, backward: bool) -> int:
+    exponent = 28 - peak(vector, size).bit_length()
+    rescale(vector, vector, exponent, size)
+    way = -1 if backward else 1  # backward is forward, with rows and columns in reverse
+    values = _view(vector, size)[::way]
+    given, solved = values.tolist(), list[int]()
+    for i, row in enumerate(_view(square, size * size)[::way].reshape(size, size).tolist()):
+        entry = (given[i] - sum(map(mul, solved, row)) + (row[i] >> 1)) // row[i]
+        excess = 0
+        while abs(entry) > 1 << 12:
+            entry = (entry + (entry >> 1 & 1)) >> 1
+            excess += 1
+        if excess:
+            half = 1 << (excess - 1)
+            given = [(value + half) >> excess for value in given]
+            solved = [(value + half) >> excess for value in solved]
+            exponent -= excess
+        solved.append(entry)
+    values[:] = solved
+    return exponent
 
 
 def count_out(counters: Any, share: Any, count: int) -> None:
@@ -115,13 +206,13 @@ def count_out(counters: Any, share: Any, count: int) -> None:
 
 
 def count_in(mass: Any, new: Any, old: Any, count: int) -> None:
-    held = _view(mass, count)
-    held += (_counters(new, count) - _counters(old, count)) << 8 >> 8
+    held, byte = _view(mass, count), _int32(8)
+    held += (_counters(new, count) - _counters(old, count)) << byte >> byte
 
 
 TWINS: dict[str, Callable[..., Any]] = {
     "bit_length": int.bit_length,
     "isqrt": math.isqrt,
-    **{f.__name__: f for f in (peak, add, rescale, divide, multiply, huber, gram)},
-    **{f.__name__: f for f in (blend, count_out, count_in)},
+    **{f.__name__: f for f in (peak, add, rescale, divide, divide_wide, narrow, multiply, huber)},
+    **{f.__name__: f for f in (blend, gram, cholesky, substitute, count_out, count_in)},
 }
