@@ -3,27 +3,41 @@
 from array import array
 from binascii import unhexlify
 
-from nrc.costs.objective import Objective
-from nrc.costs.shard import Shard
-from nrc.protocol.frames import Seal
-from nrc.protocol.node import Node
+from nrc.frames import Seal
+from nrc.node import Node
+from nrc.objective import Objective
+from nrc.shard import Shard
 
 SETTINGS_VERSION = 1
+
+# Each of these modules has a `build`, and is loaded only if the settings name it.
+_METHODS = {
+    "auto": "ranrc",
+    "guarded": "extras.general.guarded",
+    "paper": "extras.paper",
+    "subgradient": "extras.subgradient",
+    "tree": "extras.tree",
+}
+_COSTS = {"huber": "huber", "general": "extras.general.cost"}
 
 
 def assemble(settings: dict, shard: Shard, key: bytes, boot: int) -> tuple[Node, Objective]:
     seal = Seal(key, unhexlify(settings["experiment"]))
     if settings["method"] == "own":
-        return _load("own_method", "assembly").build(settings, shard, seal, boot)
-    objective = _load("costs", settings["cost"]).build(shard, _real(settings["cost_parameter"]))
+        return _load("extras.own_method.assembly").build(settings, shard, seal, boot)
+    objective = load_cost(settings["cost"]).build(shard, _real(settings["cost_parameter"]))
     x, step = array("i", settings["start"]), _real(settings["step"])
-    build = _load("methods", settings["method"]).build
+    build = _load(_METHODS[settings["method"]]).build
     method = build(objective, x, step, **settings.get("parameters", {}))
     return Node(settings["node"], boot, unhexlify(settings["links"]), method, seal), objective
 
 
-def _load(package: str, name: str):  # noqa: ANN202  # MicroPython has no type for a module
-    return __import__("nrc.%s.%s" % (package, name), None, None, ["build"])
+def load_cost(name: str):  # noqa: ANN201  # MicroPython has no type for a module
+    return _load(_COSTS.get(name, "extras.costs." + name))
+
+
+def _load(module: str):  # noqa: ANN202
+    return __import__("nrc." + module, None, None, ["build"])
 
 
 def _real(text: str) -> float:

@@ -4,10 +4,10 @@ from array import array
 from binascii import crc32, unhexlify
 
 from nrc.assembly import assemble
-from nrc.costs.huber_in_floats import huber
-from nrc.costs.logistic import logistic
-from nrc.costs.shard import Shard
-from nrc.protocol.frames import SENDER_AT, Seal
+from nrc.extras.costs.huber import huber
+from nrc.extras.costs.logistic import logistic
+from nrc.frames import SENDER_AT, Seal
+from nrc.shard import Shard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import gc
 import json
 from time import ticks_diff, ticks_us
 
-from nrc import arithmetic as chosen
+from nrc import fixed as chosen
 from nrc.board import console, flash
 from probe import answers
 
@@ -42,7 +42,7 @@ def node(rounds: int) -> dict:
 
 
 def kernels() -> dict:
-    from nrc.arithmetic import bytecode  # type: ignore[attr-defined]
+    from nrc import bytecode  # type: ignore[attr-defined]
 
     result = {"bytecode": _checksums(bytecode)}
     if chosen.NATIVE:

@@ -73,7 +73,7 @@ def overhead(seeds: range) -> list[Figure]:
 
 def virtual_run(plan: Plan, folder: Path) -> tuple[Recorder, float]:
     """The plan on virtual boards that hold an order to run it, with node 1 as the gateway."""
-    layout = load_firmware().relay.layout
+    layout = load_firmware().extras.relay.layout
     files = (board_files(plan, node, 1, None) for node in plan.nodes)
     setup = encode_setup([json.loads(each["settings.json"]) for each in files])
     order = Order(layout.RUN, 18, 120, setup, clauses=(Clause(1, layout.GATEWAY),))

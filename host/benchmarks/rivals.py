@@ -110,7 +110,7 @@ def _admm_bytes(plan: Plan, turns: Iterable[Turn], broadcasts: int) -> int:
 
 
 def _admm_frames(plan: Plan) -> dict[int, int]:
-    frames = load_firmware().protocol.frames
+    frames = load_firmware().frames
     payloads = {n: 4 * plan.problem.size * len(plan.graph.sources(n)) for n in plan.nodes}
     return {
         node: sum(len(frames.blank(length)) for length in frames.part_lengths(payload))

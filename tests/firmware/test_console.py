@@ -4,7 +4,7 @@ from ranrc._firmware_build.loader import load_firmware
 from ranrc._runs.records import Wake, cut_command, decode
 from support.small_networks import SmallNetwork
 
-records = load_firmware().protocol.records
+records = load_firmware().board.records
 
 
 def printed_by(network):

@@ -8,7 +8,7 @@ from support.token_nodes import firmware
 
 def minimiser_of_share(frame, size):
     """z^-1 y of the first frame of an epoch, whose counters hold one share."""
-    body = frame[firmware.protocol.frames.HEADER_BYTES : -firmware.protocol.frames.TAG_BYTES]
+    body = frame[firmware.frames.HEADER_BYTES : -firmware.frames.TAG_BYTES]
     counters = [body[at : at + 3] for at in range(0, len(body), 3)]
     lanes = np.array([int.from_bytes(counter, "little", signed=True) for counter in counters])
     y = lanes[: 2 * size : 2] * 2.0**14 + lanes[1 : 2 * size : 2]

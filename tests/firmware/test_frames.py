@@ -7,7 +7,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from support.token_nodes import EXPERIMENT, KEY, broadcast, firmware, make_node, state_of
 
-frames = firmware.protocol.frames
+frames = firmware.frames
 PAIR = [(1, 2), (2, 1)]
 
 

@@ -11,8 +11,8 @@ from support.token_nodes import firmware
 # Many links die on one wake, so that the order of reports shows; then a replay and a reboot.
 SCRIPT = """\
 from binascii import crc32
-from nrc.protocol.frames import Seal
-from nrc.protocol.node import Node
+from nrc.frames import Seal
+from nrc.node import Node
 
 class Sum:
     def __init__(self):

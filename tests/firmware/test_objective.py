@@ -57,7 +57,7 @@ def test_a_step_is_good_to_about_eleven_bits(size):
     z = np.rint(rows.T @ rows * 2**13).astype(int)
     residual = random.integers(-(2**24), 2**24, size)
     lanes = np.column_stack([residual >> 14, residual & 0x3FFF]).ravel()
-    solver = load_firmware().methods.solver.Solver(size)
+    solver = load_firmware().solver.Solver(size)
 
     assert not solver.factorise(array("i", -z[np.tril_indices(size)]), 0)
     assert solver.factorise(array("i", z[np.tril_indices(size)]), 0)

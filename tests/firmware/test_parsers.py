@@ -14,7 +14,7 @@ from ranrc._runs.records import decode
 from support.small_networks import small_plan
 from support.token_nodes import EXPERIMENT, KEY, Wires, broadcast, firmware, state_of
 
-frames, records = firmware.protocol.frames, firmware.protocol.records
+frames, records = firmware.frames, firmware.board.records
 PLAN = small_plan()
 SHARD = PLAN.node_files(1)["shard.bin"]
 WAKE_LINE = records.line("X", "1 1 1 0 AAAAAAAAAAAAAAAA").encode()
@@ -98,7 +98,7 @@ def test_any_fields_under_a_sound_checksum_survive_the_line_and_the_decoder(kind
 
 
 def read_shard(data):
-    return firmware.costs.shard.Shard(io.BytesIO(data), len(data))
+    return firmware.shard.Shard(io.BytesIO(data), len(data))
 
 
 @thorough

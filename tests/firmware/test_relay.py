@@ -14,7 +14,7 @@ from ranrc._runs.relay.orders import Clause, Order, encode_setup, order_floor
 from support.small_networks import SmallNetwork, small_plan
 
 KEY = bytes(32)
-layout = load_firmware().relay.layout
+layout = load_firmware().extras.relay.layout
 STOP = Order(layout.STAND_BY, 8, 40, clauses=(Clause(1, layout.GATEWAY),))
 PLAN = small_plan(attached=1)
 

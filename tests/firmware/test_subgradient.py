@@ -61,7 +61,7 @@ def test_it_follows_the_transcription_to_rounding(options):
 SCRIPT = """\
 import json
 from nrc.assembly import assemble
-from nrc.costs.shard import Shard
+from nrc.shard import Shard
 
 def boot(node):
     with open("%d.json" % node) as settings, open("%d.bin" % node, "rb") as shard:

@@ -16,7 +16,7 @@ def plan_of(**options):
 
 def shard_of(plan, node):
     content = plan.node_files(node)["shard.bin"]
-    return load_firmware().costs.shard.Shard(io.BytesIO(content), len(content))
+    return load_firmware().shard.Shard(io.BytesIO(content), len(content))
 
 
 def counts_of(plan, x):

@@ -35,9 +35,7 @@ class ScriptedBoards:
             self.status(node)
 
     def say(self, node, kind, fields):
-        self.recorder.feed(
-            self.time_s, node, firmware.protocol.records.line(kind, fields).encode()
-        )
+        self.recorder.feed(self.time_s, node, firmware.board.records.line(kind, fields).encode())
 
     def status(self, node, *, members=None, listeners=None, **fields):
         members = members or self.plan.nodes
@@ -51,9 +49,7 @@ class ScriptedBoards:
     def wake(self, node, counts):
         self.sequences[node] += 1
         heard = b"".join(
-            struct.pack(
-                firmware.protocol.records.RECEPTION, i, 0, self.boots[i], self.sequences[i]
-            )
+            struct.pack(firmware.board.records.RECEPTION, i, 0, self.boots[i], self.sequences[i])
             for i in self.plan.graph.sources(node)
             if (i, node) not in self.unheard
         )

@@ -10,7 +10,7 @@ firmware = load_firmware(hardware=hardware)
 
 KEY = bytes(range(32))
 EXPERIMENT = bytes.fromhex("0123456789abcdef")
-MAX_GAP = firmware.arithmetic.fixed.MAX_GAP
+MAX_GAP = firmware.fixed.MAX_GAP
 TOKENS = 1_000_000
 
 
@@ -47,9 +47,9 @@ def running_sum(payload):
 
 
 def make_node(identity, links, *, boot=1, key=KEY, experiment=EXPERIMENT, payload_bytes=16):
-    seal = firmware.protocol.frames.Seal(key, experiment)
+    seal = firmware.frames.Seal(key, experiment)
     graph = bytes(itertools.chain(*links))
-    return firmware.protocol.node.Node(identity, boot, graph, Tokens(payload_bytes), seal)
+    return firmware.node.Node(identity, boot, graph, Tokens(payload_bytes), seal)
 
 
 def broadcast(node):

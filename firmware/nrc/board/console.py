@@ -9,13 +9,13 @@ from binascii import b2a_base64
 import esp32
 from micropython import const
 
-from nrc.protocol import records
-from nrc.protocol.frames import PART_AT, SENDER_AT
-from nrc.protocol.records import RECEPTION, RECEPTION_BYTES
+from nrc.board import records
+from nrc.board.records import RECEPTION, RECEPTION_BYTES
+from nrc.frames import PART_AT, SENDER_AT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from nrc.protocol.node import Node
+    from nrc.node import Node
 
 _DEFAULT_RAM = const(1 << 12)  # ESP-IDF's MALLOC_CAP_DEFAULT, which includes PSRAM
 _INTERNAL_RAM = const(1 << 11 | 4)  # MALLOC_CAP_INTERNAL and MALLOC_CAP_8BIT

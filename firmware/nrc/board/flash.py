@@ -6,7 +6,7 @@ import os
 from micropython import const
 
 from nrc.assembly import SETTINGS_VERSION
-from nrc.costs.shard import Shard
+from nrc.shard import Shard
 
 _SETTINGS = const("settings.json")
 _SHARD = const("shard.bin")

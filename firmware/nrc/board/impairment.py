@@ -2,7 +2,7 @@
 
 from random import getrandbits
 
-from nrc.protocol.frames import SENDER_AT
+from nrc.frames import SENDER_AT
 
 
 class Impairment:

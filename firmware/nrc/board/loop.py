@@ -9,18 +9,18 @@ from time import sleep_ms, ticks_add, ticks_diff, ticks_ms
 import machine
 from micropython import const
 
-from nrc.board import console
+from nrc import frames
+from nrc.board import console, records, startup
 from nrc.board.impairment import Impairment
 from nrc.board.radio import Radio
-from nrc.protocol import frames, records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from nrc.board.commands import Commands
-    from nrc.board.notices import Notices
-    from nrc.costs.objective import Objective
-    from nrc.protocol.node import Inbox, Node
-    from nrc.relay.sampler import Sampler
+    from nrc.extras.commands import Commands
+    from nrc.extras.notices import Notices
+    from nrc.extras.relay.sampler import Sampler
+    from nrc.node import Inbox, Node
+    from nrc.objective import Objective
 
 _REPORT_EVERY_MS = const(2000)
 _PAUSE_AFTER_FAILURE_MS = const(3000)
@@ -32,13 +32,13 @@ _LONGEST_PATIENCE_MS = const(0x3FFF_FFFF)  # twelve days
 def main() -> None:
     try:
         machine.WDT(timeout=_BOOT_PATIENCE_MS)
-        _start().run()
+        Board(*startup.start()).run()
     except Exception as error:  # Ctrl-C is not an Exception, so it still reaches the REPL
         gc.collect()
         sys.print_exception(error)
         console.report_failure(error)
         try:
-            from nrc.relay import setup
+            from nrc.extras.relay import setup
 
             setup.note_failure(error)
         except Exception:  # nothing may keep the board from its reset
@@ -49,14 +49,6 @@ def main() -> None:
         # A watchdog cannot be stopped, only put off. MicroPython heeds a second Ctrl-C at the
         # next jump, so none may come before this call.
         machine.WDT(timeout=_LONGEST_PATIENCE_MS)
-
-
-def _start() -> "Board":
-    from nrc.board import startup  # here, so that nothing holds on to it
-
-    board = Board(*startup.start())
-    startup.unload()
-    return board
 
 
 class Board:
@@ -96,7 +88,9 @@ class Board:
         watchdog = machine.WDT(timeout=_WAKE_PATIENCE_MS + 4 * period + self._first_wake_ms)
         if self._sampled_experiment:
             gc.collect()
-            from nrc.relay.sampler import Sampler  # only now, to fill the gaps that the boot left
+            from nrc.extras.relay.sampler import (
+                Sampler,  # only now, to fill the gaps that the boot left
+            )
 
             self._relay = Sampler(self.node, self.radio, self._sampled_experiment)
         gc.threshold(-1)  # undoes main.py's
@@ -150,7 +144,7 @@ class Board:
         if self._relay:
             self._relay.receive(frame)
         else:
-            from nrc.relay import orders  # a testbed on USB never hears one
+            from nrc.extras.relay import orders  # a testbed on USB never hears one
 
             orders.heed(frame, self.radio)
 
@@ -159,14 +153,14 @@ class Board:
 
     def _load_notices(self) -> "Notices":
         if not self._notices:
-            from nrc.board.notices import Notices  # seldom needed, so it costs no heap till then
+            from nrc.extras.notices import Notices  # seldom needed, so it costs no heap till then
 
             self._notices = Notices(self.node)
         return self._notices
 
     def _read_cut(self) -> list[int] | None:
         if not self._commands:
-            from nrc.board.commands import Commands  # most runs send none
+            from nrc.extras.commands import Commands  # most runs send none
 
             self._commands = Commands(self._stdin, self._pass_to_relay)
         return self._commands.read_cut()

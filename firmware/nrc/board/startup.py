@@ -1,4 +1,4 @@
-"""What a board does once, at boot. It then unloads that code, to make room on the heap."""
+"""What a board does once, at boot."""
 
 import json
 import sys
@@ -7,21 +7,10 @@ from time import sleep_ms
 
 import machine
 
-from nrc.arithmetic import NATIVE
 from nrc.assembly import assemble
-from nrc.board import console, flash
+from nrc.board import console, flash, records
 from nrc.board.radio import Radio
-from nrc.protocol import records
-from nrc.protocol.frames import Seal
-
-_ONLY_AT_BOOT = ("nrc.assembly", "nrc.board.flash", "nrc.board.startup", "nrc.relay.setup")
-# Each class in these has all its instances by the end of the boot. The host merges the files that
-# every node loads into their packages.
-_BUILT_AT_BOOT = (
-    "nrc.board nrc.protocol nrc.costs nrc.costs.huber "
-    "nrc.methods.auto nrc.methods.consensus nrc.methods.hold nrc.methods.masses "
-    "nrc.methods.tree nrc.methods.tree.member nrc.methods.tree.in_integers"
-)
+from nrc.fixed import NATIVE
 
 
 def start() -> tuple:
@@ -42,7 +31,7 @@ def start() -> tuple:
 
 def _ordered_settings(own: dict) -> dict:
     """Returns only if the stored order has a node for this board to run."""
-    from nrc.relay import orders, setup
+    from nrc.extras.relay import orders, setup
 
     failure = setup.take_failure()
     is_due = not failure and orders.duty(orders.read("order.bin"), own["node"])
@@ -51,7 +40,7 @@ def _ordered_settings(own: dict) -> dict:
         return ordered
     sleep_ms(own["start_delay_ms"])
     radio, boot = Radio(own["channel"], own["txpower"], 8192), flash.count_boot()
-    from nrc.relay.standby import Standby
+    from nrc.extras.relay.standby import Standby
 
     Standby(own, boot, radio, failure).run(_introduction(own | {"experiment": ""}, boot, radio))
 
@@ -70,25 +59,6 @@ def _introduction(settings: dict, boot: int, radio: Radio) -> str:
         "watchdog": machine.reset_cause() == machine.WDT_RESET,
     }
     return records.line(records.IDENTITY, json.dumps(identity))
-
-
-def unload() -> None:
-    """Forget the modules and constructors that will not run again."""
-    built = _BUILT_AT_BOOT.split()
-    for name in list(sys.modules):
-        package, _, child = name.rpartition(".")
-        if name in _ONLY_AT_BOOT:
-            del sys.modules[name]
-            delattr(sys.modules[package], child)
-        elif name in built:
-            module = sys.modules[name]
-            if hasattr(module, "build"):
-                del module.build
-            for thing in module.__dict__.values():
-                is_own = isinstance(thing, type) and getattr(thing, "__module__", "") == name
-                # The relay makes a seal of its own.
-                if is_own and "__init__" in thing.__dict__ and thing is not Seal:
-                    thing.__init__ = None  # type: ignore[misc]  # `del` would not free it
 
 
 def _claim_heap(size: int) -> list:

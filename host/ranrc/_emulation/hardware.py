@@ -134,7 +134,6 @@ def modules() -> dict[str, Any]:
         "random": SimpleNamespace(getrandbits=_getrandbits),
         "select": SimpleNamespace(POLLIN=_POLLIN, poll=_Poller),
         "sys": SimpleNamespace(
-            modules={},  # all boards share one copy of the firmware, so none may unload any
             stdin=_STDIN,
             implementation=SimpleNamespace(version=(1, 29, 0), _machine="emulation", _mpy=0),
             print_exception=lambda error: _print("".join(traceback.format_exception(error))),

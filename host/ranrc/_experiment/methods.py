@@ -1,4 +1,4 @@
-"""What the host must know of each method. Its code is `firmware/nrc/methods/NAME.py`."""
+"""What the host must know of each method. Its code is `firmware/nrc/extras/NAME.py`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

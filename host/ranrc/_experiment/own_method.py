@@ -134,7 +134,7 @@ def rehearsed(
     except Exception as error:
         raise _blame(method.file, acting, error) from None
 
-    piece_bytes = load_firmware().own_method.messages.PIECE_BYTES
+    piece_bytes = load_firmware().extras.own_method.messages.PIECE_BYTES
     payload_bytes = longest + max(1, -(-longest // piece_bytes))
     round_us = max(
         _PRODUCT_US * node.method.view._products

@@ -40,7 +40,7 @@ class Load:
 
     @property
     def frame_lengths(self) -> list[int]:
-        frames = load_firmware().protocol.frames
+        frames = load_firmware().frames
         parts = frames.part_lengths(self.method.payload_bytes(self.size))
         return [len(frames.blank(length)) for length in parts]
 
@@ -71,7 +71,7 @@ class Load:
     def log_capacity(self) -> int:
         parts = len(self.frame_lengths)
         if self.method.file:  # its messages may outgrow those of its rehearsal
-            parts = load_firmware().own_method.messages.MOST_PARTS
+            parts = load_firmware().extras.own_method.messages.MOST_PARTS
         return 2 * self.sources * (parts + 1) + 4
 
     @property

@@ -10,15 +10,13 @@ from pathlib import Path
 import mpy_cross
 
 from ranrc._errors import RanrcError
-from ranrc._firmware_build.merging import merged
-from ranrc._firmware_build.releases import Sources, current_sources
-from ranrc._firmware_build.short_names import shortened
+from ranrc._firmware_build.releases import current_sources
 
 MPY_VERSION = "6.3"
 
 _ARCHES = {1: "x86", 2: "x64", 10: "xtensawin", 11: "rv32imc"}  # py/persistentcode.h
 _VIPER_DECORATOR = re.compile(r"^[ \t]*@micropython\.viper\b.*$", re.MULTILINE)
-_VIPER, _BYTECODE = "nrc/arithmetic/viper.py", "nrc/arithmetic/bytecode.py"
+_VIPER, _BYTECODE = "nrc/viper.py", "nrc/bytecode.py"
 _DEADLINE_S = 60
 _one_at_a_time = threading.Lock()  # boards are provisioned in threads, which share the cache
 
@@ -43,22 +41,15 @@ def compile_module(source: str, name: str, arch: str | None) -> bytes:
 
 def firmware_files(arch: str | None) -> dict[str, bytes]:
     """The content of each firmware file, by its path on the board."""
-    sources = dict(_board_sources())
+    sources = dict(sorted(current_sources().items()))
     files = {"main.py": sources.pop("main.py").encode()}
     sources[_BYTECODE] = _VIPER_DECORATOR.sub("", sources[_VIPER])  # line numbers stay
     if arch is None:
         del sources[_VIPER]
     for path, source in sources.items():
-        stem = path.removesuffix(".py")
-        # Tracebacks name the module, as its name is on the heap already and its path is not.
-        name = stem.removesuffix("/__init__").replace("/", ".")
-        files[f"{stem}.mpy"] = compile_module(source, name, arch)
+        name = _VIPER if path == _BYTECODE else path  # for tracebacks
+        files[path.removesuffix(".py") + ".mpy"] = compile_module(source, name, arch)
     return files
-
-
-@functools.cache
-def _board_sources() -> Sources:
-    return merged(shortened(dict(sorted(current_sources().items()))))
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""NumPy twins of `firmware/nrc/own_method/sums.py`. Tests hold them to the same bits."""
+"""NumPy twins of `firmware/nrc/extras/own_method/sums.py`. Tests hold them to the same bits."""
 
 from collections.abc import Callable
 from typing import Any

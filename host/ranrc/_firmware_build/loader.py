@@ -84,7 +84,7 @@ class Firmware:
                 raise
             if name.endswith(".viper"):
                 vars(module).update(self._fast_kernels)
-            elif name == "nrc.own_method.sums" and self._fast_kernels:
+            elif name.endswith(".own_method.sums") and self._fast_kernels:
                 vars(module).update(float_twins.twins(self._float_bits))
         # A user's method may keep state in its module, so each node runs the file anew.
         return self._modules.pop(name) if name == "nrc.user_method" else self._modules[name]

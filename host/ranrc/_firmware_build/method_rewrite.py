@@ -12,10 +12,11 @@ _IMPORTS = ("array", "collections", "math", "micropython", "random", "struct")
 _HEADER = """
 from collections import OrderedDict as _dict
 from math import ldexp as _ldexp
-from nrc.own_method.helpers import Watchdog as _Watchdog, divisor as _divisor, power as _power
+from nrc.extras.own_method.helpers import Watchdog as _Watchdog
+from nrc.extras.own_method.helpers import divisor as _divisor, power as _power
 _watchdog = _Watchdog()
 """
-_RANDOM = "from nrc.own_method.chance import Random as _Random; _random = _Random()"
+_RANDOM = "from nrc.extras.own_method.chance import Random as _Random; _random = _Random()"
 # The C library's differ in the last bit between machines, so the firmware has its own.
 _ELEMENTARY = ("exp", "log", "sin", "cos")
 
@@ -125,7 +126,7 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(callee, ast.Name) and callee.id == "dict":
             callee.id = "_dict"
         if len(node.args) == 1 and (name := self._elementary.get(ast.unparse(node.func))):
-            self.needs.add(f"from nrc.costs.elementary import {name} as _{name}")
+            self.needs.add(f"from nrc.extras.elementary import {name} as _{name}")
             node.func = ast.Name(f"_{name}")
         return node
 

@@ -47,7 +47,7 @@ def _logistic(predictions: Floats, targets: Floats, _: float) -> Terms:
     return Terms(loss, -sign * miss, miss * np.exp(-loss))
 
 
-# All that the host knows of each. Its code is `firmware/nrc/costs/NAME.py`.
+# All that the host knows of each. Its code is `firmware/nrc/extras/costs/NAME.py`.
 BUILT_IN_COSTS = {
     cost.name: cost
     for cost in (

@@ -72,7 +72,7 @@ class RegressionEncoding(Encoding):
         )
 
     def _gradient_on(self, node: int) -> Gradient:
-        cost = getattr(load_firmware(user_modules=self.modules).costs, self.problem.cost.name)
+        cost = load_firmware(user_modules=self.modules).assembly.load_cost(self.problem.cost.name)
         objective = cost.build(unpack_shard(self.shards[node]), np.float32(self.cost_parameter))
 
         def gradient(counts: Counts) -> Floats:

@@ -18,8 +18,8 @@ from ranrc._problem.costs import Floats, best_prediction, sample_targets
 from ranrc._problem.regression import Regression
 from ranrc._problem.whitening import precise_product
 
-X_LIMIT: int = load_firmware().arithmetic.fixed.X_LIMIT
-SHARE_LIMIT: int = load_firmware().arithmetic.fixed.SHARE_LIMIT
+X_LIMIT: int = load_firmware().fixed.X_LIMIT
+SHARE_LIMIT: int = load_firmware().fixed.SHARE_LIMIT
 Y_UNIT = 2**14  # one count of y or of a gradient, in counts of z @ x
 
 _PRODUCT_BITS = 22  # that the firmware drops from row @ x, to make a prediction
@@ -181,7 +181,7 @@ def _feature_bits(problem: Regression, transform: Floats, x_range: float) -> int
 def _dividing(beta: float, unit: float) -> float:
     """The next unit up in which a Huber width is whole, as the integer kernel needs it."""
     counts = math.floor(beta / unit)
-    if counts < load_firmware().costs.huber.NARROWEST_INTEGER_BETA - 1:
+    if counts < load_firmware().huber.NARROWEST_INTEGER_BETA - 1:
         return unit
     return beta / counts
 

@@ -1,4 +1,4 @@
-"""Encodes a node's rows for `firmware/nrc/costs/shard.py`, within the bounds its kernels need."""
+"""Encodes a node's rows for `firmware/nrc/shard.py`, within the bounds its kernels need."""
 
 import io
 import math
@@ -63,7 +63,7 @@ def encode_shard(problem: Regression, scaling: RowScaling, node: int) -> bytes:
 
 
 def pack_shard(header: Sequence[int], *blocks: NDArray[Any]) -> bytes:
-    layout = load_firmware().costs.shard
+    layout = load_firmware().shard
     content = struct.pack(layout.HEADER, layout.MAGIC, layout.VERSION, *header)
     content += b"".join(block.tobytes() for block in blocks)
     return content + struct.pack("<I", zlib.crc32(content))
@@ -71,7 +71,7 @@ def pack_shard(header: Sequence[int], *blocks: NDArray[Any]) -> bytes:
 
 def unpack_shard(content: bytes) -> Any:
     """The firmware's `Shard`."""
-    return load_firmware().costs.shard.Shard(io.BytesIO(content), len(content))
+    return load_firmware().shard.Shard(io.BytesIO(content), len(content))
 
 
 def _steepest_slope(problem: Regression, scaling: RowScaling) -> float:

@@ -15,7 +15,7 @@ from ranrc._firmware_build.loader import load_firmware
 from ranrc._replay.logged_run import Entry
 from ranrc._runs.records import Reception
 
-_frames = load_firmware().protocol.frames
+_frames = load_firmware().frames
 
 
 class Broadcast(NamedTuple):

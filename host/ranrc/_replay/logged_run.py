@@ -18,7 +18,7 @@ from ranrc._runs.records import Identity, Status, Wake, decode, is_cut_by_ctrl_c
 
 LOG, TRACE = "serial.log", "trace.csv"
 
-_codec = load_firmware().protocol.records
+_codec = load_firmware().board.records
 _WAKE_TAG = _codec.TAG + _codec.WAKE.encode()
 _ANY_KEY = bytes(32)  # frames are made anew, so the testbed's own key is not needed
 
@@ -115,12 +115,16 @@ class LoggedRun:
         for settings in list(self.settings.values())[:1]:
             if settings["cost"] == "custom":
                 modules["user_cost"] = self._read("cost.py").decode()
-            if settings["method"] == "own":
+            # An earlier release rewrote the file for its own firmware.
+            if settings["method"] == "own" and not self._is_of_earlier_release():
                 source = self._read("method.py").decode()
                 modules["user_method"] = MethodFile(
                     str(self.folder / "method.py"), source
                 ).for_boards
         return modules
+
+    def _is_of_earlier_release(self) -> bool:
+        return self._digest != firmware_digest() and bool(released_sources(self._digest))
 
     def _read_log(self) -> None:
         holding: dict[int, bool] = {}

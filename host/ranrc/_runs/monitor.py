@@ -21,7 +21,7 @@ COUNTERS = (
     *("send_errors", "radio_restarts", "dropped", "bad_numbers"),
 )
 # The most that nodes wait for a link.
-SILENCE_PERIODS: int = load_firmware().arithmetic.fixed.MAX_GAP
+SILENCE_PERIODS: int = load_firmware().fixed.MAX_GAP
 _RECOVERY_PERIODS = 30  # new epochs closer together than this belong to one recovery
 _FAIR_CHANCE = 8  # broadcasts, of which a link must miss all to count as dead
 _RESTART_CAUSES = {

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ranrc._firmware_build.loader import load_firmware
 
-_codec = load_firmware().protocol.records
-_SAMPLE_HEAD = struct.Struct(load_firmware().relay.layout.SAMPLE_HEAD)
+_codec = load_firmware().board.records
+_SAMPLE_HEAD = struct.Struct(load_firmware().extras.relay.layout.SAMPLE_HEAD)
 
 
 class Reception(NamedTuple):
@@ -53,7 +53,7 @@ class Failure(dict[str, Any]):
 
 
 class Sample(NamedTuple):
-    """What the relay has carried from one node; see `firmware/nrc/relay/layout.py`."""
+    """What the relay has carried from one node; see `firmware/nrc/extras/relay/layout.py`."""
 
     node: int
     boot: int

@@ -9,7 +9,7 @@ from ranrc._experiment.network.routes import crossing_periods, route_parameters
 from ranrc._firmware_build.loader import load_firmware
 
 firmware = load_firmware()
-routes = firmware.methods.tree.routes
+routes = firmware.extras.tree.routes
 
 
 def random_graph(seed):
@@ -46,7 +46,7 @@ def test_the_root_of_the_papers_graphs_is_a_centre():
 
 
 def test_dead_links_and_other_parts_are_left_out():
-    membership = firmware.protocol.membership.Membership(1, 1, bytes((1, 2, 1, 3, 2, 1, 3, 1)))
+    membership = firmware.membership.Membership(1, 1, bytes((1, 2, 1, 3, 2, 1, 3, 1)))
     membership.observe(3, False)
     membership.refresh()
     assert list(routes.live_links(membership, bytes((5, 6, 7, 8)))) == [1, 2, 5, 2, 1, 7]

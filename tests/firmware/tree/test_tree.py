@@ -115,12 +115,12 @@ def test_a_part_holds_x_along_a_direction_that_its_rows_leave_open(tmp_path):
 
 def test_when_eager_steps_fail_the_root_waits_for_whole_sums(monkeypatch):
     """With no damping, Newton's method overshoots a sharp Huber cost for ever."""
-    objective = firmware.costs.objective.Objective
+    objective = firmware.objective.Objective
     damp = objective.update_damping
     monkeypatch.setattr(objective, "update_damping", lambda self, _: damp(self, 0))
     options = {"beta": 0.1, "gamma": 0, "broadcasts": 600}
     assert network_of(**options).finish()["error"] < 1e-4
-    monkeypatch.setattr(firmware.methods.tree.root.Root, "_has_failed", lambda _: False)
+    monkeypatch.setattr(firmware.extras.tree.root.Root, "_has_failed", lambda _: False)
     assert network_of(**options).finish()["error"] > 1
 
 
@@ -142,7 +142,7 @@ def test_a_sample_of_the_soak_passes(capsys):
 
 @pytest.mark.parametrize("tree", [(0, 0, 0, 1), (0, 0, 3, 2)], ids=["two roots", "a loop"])
 def test_the_soak_fails_nodes_that_do_not_form_one_tree(monkeypatch, tree):
-    monkeypatch.setattr(firmware.methods.tree.member, "parents", lambda *_: tree)
+    monkeypatch.setattr(firmware.extras.tree.member, "parents", lambda *_: tree)
     trial = run_trial(small_plan(method="tree", faults=["reboot:2@1s"], broadcasts=90))
     assert "did not form one tree" in trial.violations[0]
 

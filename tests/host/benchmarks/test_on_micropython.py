@@ -14,7 +14,7 @@ def test_machine_code_and_bytecode_send_the_same_bits(tmp_path):
         assert Firmware(plan, tmp_path / name, native=native).run_network(250) is not None
     heard = [(tmp_path / name / "heard1").read_bytes() for name in ("viper", "bytecode")]
     assert heard[0] == heard[1]
-    assert not (tmp_path / "bytecode/nrc/arithmetic/viper.mpy").exists()
+    assert not (tmp_path / "bytecode/nrc/viper.mpy").exists()
 
 
 def test_the_baseline_solves_the_problem(tmp_path):

@@ -112,4 +112,4 @@ def test_boards_of_the_first_release_are_listed_followed_and_upgraded(
 
         assert summary_of(capsys, "run", *QUICK)["error"] < 1e-4
         held = {p.relative_to(board.flash).as_posix() for p in board.flash.glob("nrc/**/*.mpy")}
-        assert held & firmware.keys() == {"nrc/__init__.mpy", "nrc/assembly.mpy"}
+        assert not held & {"nrc/loop.mpy", "nrc/masses.mpy", "nrc/methods.mpy"}

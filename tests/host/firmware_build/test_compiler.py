@@ -36,11 +36,9 @@ def test_the_firmware_compiles_for_each_chip(arch):
         path.relative_to(FIRMWARE_DIR).with_suffix(".mpy").as_posix()
         for path in FIRMWARE_DIR.glob("nrc/**/*.py")
     }
-    assert files.keys() == {"main.py", "nrc/arithmetic/bytecode.mpy", *modules}
+    assert files.keys() == {"main.py", "nrc/bytecode.mpy", *modules}
     assert files["main.py"] == (FIRMWARE_DIR / "main.py").read_bytes()
-    assert [name for name in modules | {"nrc/arithmetic/bytecode.mpy"} if files[name][2]] == [
-        "nrc/arithmetic/viper.mpy"
-    ]
+    assert [name for name in modules | {"nrc/bytecode.mpy"} if files[name][2]] == ["nrc/viper.mpy"]
 
 
 @pytest.mark.parametrize("native", [True, False])
@@ -51,5 +49,5 @@ def test_micropython_loads_machine_code_or_else_the_fallback(tmp_path, native):
     own_arch = compiler.native_arch(int(micropython("import sys; print(sys.implementation._mpy)")))
     arch = own_arch if native else None
     write_files(tmp_path, firmware_files(arch))
-    loaded = micropython("from nrc.arithmetic import kernels; print(kernels.__name__)")
-    assert loaded.strip() == (b"nrc.arithmetic.viper" if arch else b"nrc.arithmetic.bytecode")
+    loaded = micropython("from nrc.fixed import kernels; print(kernels.__name__)")
+    assert loaded.strip() == (b"nrc.viper" if arch else b"nrc.bytecode")

@@ -125,7 +125,7 @@ def test_a_board_computes_the_value_and_both_derivatives(formula, tmp_path):
         )
 
     with board_arithmetic():
-        expand = load_firmware(user_modules=plan.user_modules).costs.terms.in_floats
+        expand = load_firmware(user_modules=plan.user_modules).extras.general.terms.in_floats
         found = expand(shard_of(plan, 1))(list(np.float32(x)))
     for mine, right in zip(found, (total, slopes(total), slopes(slopes(total))), strict=True):
         assert np.array(mine) == pytest.approx(right(x), rel=2e-5, abs=1e-4)

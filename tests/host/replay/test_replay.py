@@ -73,7 +73,7 @@ def find_wake(lines, node, sequence):
 def with_wake(line, wake):
     x, heard = (b64encode(bytes(part)).decode() for part in (wake.x.data, wake.heard))
     fields = f"{wake.node} {wake.boot} {wake.sequence} {wake.epoch} {x} {heard}"
-    return line.partition(b"@")[0] + FIRMWARE.protocol.records.line("X", fields).encode() + b"\n"
+    return line.partition(b"@")[0] + FIRMWARE.board.records.line("X", fields).encode() + b"\n"
 
 
 def off_by_one(wake):
@@ -131,7 +131,7 @@ def test_faults_and_broadcasts_of_several_frames_are_confirmed(tmp_path, replay)
 
     wakes = list(filter(None, map(wake_in, lines_of(tmp_path / "run/serial.log"))))
     parts = {reception.part for wake in wakes for reception in wake.receptions()}
-    assert parts == {0, 1, FIRMWARE.protocol.frames.REPORT_PART}
+    assert parts == {0, 1, FIRMWARE.frames.REPORT_PART}
     assert {(wake.node, wake.boot) for wake in wakes} >= {(1, 2), (3, 2)}
     assert_confirmed(replay(tmp_path / "run"), 400)
 
@@ -146,9 +146,7 @@ def test_each_board_is_replayed_in_its_own_float_width(tmp_path, replay):
     def narrowed(line):
         stamp, tag, _ = line.partition(b"@R1 I")
         fields = tag and json.dumps(decode(line) | {"float_bits": 32})
-        return (
-            stamp + FIRMWARE.protocol.records.line("I", fields).encode() + b"\n" if tag else line
-        )
+        return stamp + FIRMWARE.board.records.line("I", fields).encode() + b"\n" if tag else line
 
     edit_lines(tmp_path / "serial.log", lambda lines: map(narrowed, lines))
     assert replay(tmp_path)["mismatch"]["node"] == 2
@@ -170,9 +168,7 @@ def test_a_sequence_number_may_outgrow_its_logged_bits(folder, replay, monkeypat
         short = [
             heard._replace(sequence_low=heard.sequence_low % 16) for heard in wake.receptions()
         ]
-        packed = b"".join(
-            struct.pack(FIRMWARE.protocol.records.RECEPTION, *heard) for heard in short
-        )
+        packed = b"".join(struct.pack(FIRMWARE.board.records.RECEPTION, *heard) for heard in short)
         return with_wake(line, wake._replace(heard=packed))
 
     edit_lines(folder / "serial.log", lambda lines: map(cut_to_four_bits, lines))

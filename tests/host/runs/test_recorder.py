@@ -8,7 +8,7 @@ from ranrc._runs.judge import Verdict
 from ranrc._runs.recorder import Recorder
 from support.small_networks import small_plan
 
-records = load_firmware().protocol.records
+records = load_firmware().board.records
 
 
 def wake(node, sequence, size=3):

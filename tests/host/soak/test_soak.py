@@ -63,13 +63,13 @@ def violations(*faults, **options):
 @pytest.fixture
 def leaky_nodes(monkeypatch):
     """Each loses one count of mass, far too little to move x, on its tenth wake of an epoch."""
-    wake = firmware.protocol.node.Node.wake
+    wake = firmware.node.Node.wake
 
     def leak(node):
         node.method.masses.held.lanes[1] -= node.age == 9
         return wake(node)
 
-    monkeypatch.setattr(firmware.protocol.node.Node, "wake", leak)
+    monkeypatch.setattr(firmware.node.Node, "wake", leak)
 
 
 @pytest.mark.usefixtures("leaky_nodes")
@@ -88,30 +88,30 @@ def test_the_least_leak_of_mass_fails_and_the_printed_command_repeats_it(
 
 
 def test_nodes_that_never_start_a_new_epoch_fail(monkeypatch):
-    monkeypatch.setattr(firmware.protocol.node.Node, "_restart", lambda *_: None)
+    monkeypatch.setattr(firmware.node.Node, "_restart", lambda *_: None)
     assert "from x*" in violations("kill:2@2s")
 
 
 def test_an_x_that_leaves_the_optimum_with_no_fault_fails(monkeypatch):
-    wake = firmware.protocol.node.Node.wake
+    wake = firmware.node.Node.wake
 
     def stumble(node):
         node.method.x[0] += 2**24 * (node.sequence == 200)
         return wake(node)
 
-    monkeypatch.setattr(firmware.protocol.node.Node, "wake", stumble)
+    monkeypatch.setattr(firmware.node.Node, "wake", stumble)
     assert violations(nodes=2).startswith("with no fault, the error reached the tolerance")
 
 
 def test_a_crash_fails_even_though_the_network_heals(monkeypatch):
-    wake = firmware.protocol.node.Node.wake
+    wake = firmware.node.Node.wake
 
     def crash_once(node):
         if (node.identity, node.boot, node.sequence) == (2, 1, 5):
             raise IndexError
         return wake(node)
 
-    monkeypatch.setattr(firmware.protocol.node.Node, "wake", crash_once)
+    monkeypatch.setattr(firmware.node.Node, "wake", crash_once)
     assert violations() == "the firmware raised IndexError()"
 
 

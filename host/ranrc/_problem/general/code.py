@@ -18,7 +18,7 @@ _FUNCTIONS: dict[str, dict[str, Any]] = {
         "erf": np.vectorize(math.erf, [float]),
         "erfc": np.vectorize(math.erfc, [float]),
     },
-    "nrc.costs.elementary": {
+    "nrc.extras.elementary": {
         **{
             name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh", "atan2", "pi")
         },
@@ -63,7 +63,7 @@ class Code:
     @property
     def operations(self) -> int:
         """About how many a row takes, where a call counts as the series behind it."""
-        calls = "|".join(_FUNCTIONS["nrc.costs.elementary"])
+        calls = "|".join(_FUNCTIONS["nrc.extras.elementary"])
         return max(
             len(re.findall(r"[-+*/=]", text)) + 50 * len(re.findall(rf"\b({calls})\(", text))
             for text in self.functions

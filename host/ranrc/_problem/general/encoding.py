@@ -65,7 +65,7 @@ class GeneralEncoding(Encoding):
 
     @property
     def guarded_payload_bytes(self) -> int:
-        masses = load_firmware(user_modules=self.modules).methods.guarded.long_masses
+        masses = load_firmware(user_modules=self.modules).extras.general.long_masses
         return int(masses.LongMasses(self.problem.size).length) + 4 * self.problem.size
 
     def _choose_units(self) -> None:
@@ -89,7 +89,7 @@ class GeneralEncoding(Encoding):
         scales = np.linalg.norm(np.linalg.inv(transform), axis=0)
         self.reach = reach / scales  # how far each entry of x seems set to go
         x_bits = _X_BITS - round(math.log2(max(reach, np.abs(scales * start).max())))
-        # See `firmware/nrc/methods/guarded`.
+        # See `firmware/nrc/extras/general/guarded`.
         exponents = [x_bits + round(math.log2(scale)) for scale in scales]
         radius_bits = max(x_bits + round(math.log2(reach)) - 5, 0)
         self.guarded_units = [exponents, h_bits + 2 * x_bits, h_bits, radius_bits]
@@ -107,7 +107,7 @@ class GeneralEncoding(Encoding):
         return pack_shard((0, len(numbers), 0, 0, 0, 0), block)
 
     def _expand_on(self, node: int, x: Floats) -> Expansion:
-        terms = load_firmware(user_modules=self.modules).costs.terms
+        terms = load_firmware(user_modules=self.modules).extras.general.terms
         try:
             with board_arithmetic():
                 found = terms.in_floats(unpack_shard(self.shards[node]))(

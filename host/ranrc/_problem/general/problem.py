@@ -26,7 +26,7 @@ class GeneralProblem(Problem):
 
         super().__init__(dataset, holders, cost.names)
         self.cost = cost
-        units_length = 1 + self.size + self.size**2  # see `firmware/nrc/costs/general.py`
+        units_length = 1 + self.size + self.size**2  # see `firmware/nrc/extras/general/cost.py`
         self.code = derive(cost.trace(dataset), self.size, units_length, str(cost.path))
         if self.code.unused:
             names = self.name_columns(np.isin(range(self.size), self.code.unused).astype(float))

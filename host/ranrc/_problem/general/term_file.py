@@ -93,7 +93,7 @@ class TermFile:
             start = np.array(given if own is None else own, float)
         except (TypeError, ValueError):
             start = np.zeros(0)
-        most = load_firmware().costs.shard.MAX_SIZE
+        most = load_firmware().shard.MAX_SIZE
         if start.ndim != 1 or not 1 <= len(start) <= most or not np.isfinite(start).all():
             raise RanrcError(f"{self.path}: START must be a list of 1 to {most} finite numbers")
         if given is not None and len(given) != len(start):

@@ -1,1 +1,1 @@
-"""The host's end of `firmware/nrc/relay`, with no I/O: orders go out, and samples come back."""
+"""The host's end of the firmware's relay, with no I/O: orders go out, and samples come back."""

@@ -22,7 +22,7 @@ _SAMPLE_WAKES = 27  # on links that lose nothing
 _STANDBY_SAMPLE_WAKES = 8
 _SERIAL_MS_PER_SAMPLE = 45  # so that samples take a third of a gateway's serial line at most
 
-_layout = load_firmware().relay.layout
+_layout = load_firmware().extras.relay.layout
 
 
 class Gateways(Protocol):

@@ -13,8 +13,8 @@ from ranrc._firmware_build.loader import load_firmware
 MOST_CLAUSES = 48  # with which an order still fits a board's stdin
 _MOST_PIECES = 100  # a board holds them twice over while it joins them
 
-_frames = load_firmware().protocol.frames
-_layout = load_firmware().relay.layout
+_frames = load_firmware().frames
+_layout = load_firmware().extras.relay.layout
 
 
 class Clause(NamedTuple):
@@ -24,7 +24,7 @@ class Clause(NamedTuple):
 
 
 def encode_setup(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """From the settings of every node, in order. `firmware/nrc/relay/setup.py` reads it."""
+    """From the settings of every node, in order. `firmware/nrc/extras/relay/setup.py` reads it."""
     shared = {
         name: value for name, value in rows[0].items() if all(r[name] == value for r in rows)
     }

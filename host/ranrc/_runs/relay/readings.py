@@ -16,7 +16,7 @@ COUNTERS = (
 )
 _CAUSES = {c[:2].encode(): c for c in ("start", "reboot", "late", "gap", "links", "joined")}
 
-_layout = load_firmware().relay.layout
+_layout = load_firmware().extras.relay.layout
 
 
 class LinkReading(NamedTuple):

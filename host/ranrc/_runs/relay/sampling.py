@@ -17,7 +17,7 @@ from ranrc._runs.relay.readings import COUNTERS, LinkReading, Reading, read_samp
 _LOGGED_PERIODS = 16  # a node whose own port spoke so lately needs no samples
 _WRAP = 1 << 16
 
-_layout = load_firmware().relay.layout
+_layout = load_firmware().extras.relay.layout
 
 
 class Estimate(NamedTuple):

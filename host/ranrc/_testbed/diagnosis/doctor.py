@@ -86,7 +86,7 @@ class _Reference:
 
     def checksum(self, float_bits: int) -> int:
         content = self._node_files["shard.bin"]
-        shard = load_firmware(float_bits).costs.shard.Shard(io.BytesIO(content), len(content))
+        shard = load_firmware(float_bits).shard.Shard(io.BytesIO(content), len(content))
         settings = json.loads(self._node_files["settings.json"])
         with board_arithmetic():
             rehearsal = _answers(float_bits).Rehearsal(settings, shard)
@@ -177,7 +177,7 @@ def _judge_node(reference: _Reference, result: dict[str, int]) -> Iterator[Findi
 
 
 def _judge_kernels(result: dict[str, dict[str, int]]) -> Iterator[Finding]:
-    plain_source = load_firmware(fast=False).arithmetic.viper
+    plain_source = load_firmware(fast=False).viper
     known = _answers(32).kernel_checksums(plain_source, kernel_cases())
     for form, checksums in result.items():
         wrong = [name for name in known if checksums.get(name) != known[name]]

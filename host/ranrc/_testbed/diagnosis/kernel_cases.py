@@ -12,7 +12,7 @@ _TRIANGLE = _SIZE * (_SIZE + 1) // 2
 
 def kernel_cases() -> Iterator[list[Any]]:
     """A kernel's name, then its arguments as `probe.answers.kernel_checksums` takes them."""
-    viper = load_firmware().arithmetic.viper
+    viper = load_firmware().viper
     stream = random.Random("kernel cases")
 
     def signed(count: int, bits: int) -> list[int]:

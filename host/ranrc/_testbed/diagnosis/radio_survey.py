@@ -40,7 +40,7 @@ def survey_by_radio(
             "ranrc and this testbed file"
         )
     samples = commander.survey(frames, reached)
-    tally = load_firmware().relay.layout.TALLY
+    tally = load_firmware().extras.relay.layout.TALLY
     heard: Measured = {
         (sender, receiver): (count / frames, float(rssi_dbm))
         for receiver, sample in samples.items()

@@ -49,7 +49,7 @@ def interval_ms(boards: int) -> int:
 
 
 def survey_files(board: Board) -> dict[str, bytes]:
-    radio = ("nrc/__init__", "nrc/arithmetic/", "nrc/board/", "nrc/methods/__", "nrc/protocol/")
+    radio = ("nrc/__init__", "nrc/board/__init__", "nrc/board/radio")
     needed = {k: v for k, v in firmware_files(board.arch).items() if k.startswith(radio)}
     return needed | probe_files("beacon")
 

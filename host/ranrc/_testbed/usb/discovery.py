@@ -74,7 +74,7 @@ def discover(
     A node speaks only when it wakes, so give `period_ms` if a slow one must not be interrupted.
     """
     asleep_s = 1.25 * period_ms / 1000
-    records = load_firmware().protocol.records
+    records = load_firmware().board.records
     found, errors = for_each(lambda port: _identify(port.device, lines, records, asleep_s), ports)
     boards: dict[str, Board] = {}
     problems = [_explain(port, error) for port, error in errors.items()]

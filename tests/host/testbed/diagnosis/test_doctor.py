@@ -52,7 +52,7 @@ def topics(report, board, *, ok):
 
 
 def test_every_public_kernel_has_a_case():
-    module = ast.parse((FIRMWARE_DIR / "nrc/arithmetic/viper.py").read_text())
+    module = ast.parse((FIRMWARE_DIR / "nrc/viper.py").read_text())
     names = {node.name for node in module.body if isinstance(node, ast.FunctionDef)}
     assert {case[0] for case in kernel_cases()} == {n for n in names if not n.startswith("_")}
 
@@ -94,12 +94,12 @@ def test_each_fault_is_found_on_its_own_board(tmp_path, capsys, monkeypatch):
     def files(reference, board, sound=doctor._Reference.files):
         spoilt_files = {
             bad_kernels.mac: {
-                "nrc/arithmetic/viper.mpy": spoilt("arithmetic/viper", WRONG_COUNTERS, board.arch),
-                "nrc/arithmetic/bytecode.mpy": spoilt("arithmetic/viper", WRONG_COUNTERS),
+                "nrc/viper.mpy": spoilt("viper", WRONG_COUNTERS, board.arch),
+                "nrc/bytecode.mpy": spoilt("viper", WRONG_COUNTERS),
             },
             bad_floats.mac: {
-                "nrc/costs/logistic.mpy": spoilt("costs/logistic", WRONG_FLOATS),
-                "nrc/arithmetic/viper.mpy": b"?",
+                "nrc/extras/costs/logistic.mpy": spoilt("extras/costs/logistic", WRONG_FLOATS),
+                "nrc/viper.mpy": b"?",
             },
         }
         return sound(reference, board) | spoilt_files.get(board.mac, {})
@@ -134,7 +134,7 @@ def test_each_fault_is_found_on_its_own_board(tmp_path, capsys, monkeypatch):
 
 def test_a_test_that_raises_fails_alone(tmp_path, capsys, monkeypatch):
     def files(reference, board, sound=doctor._Reference.files):
-        return sound(reference, board) | {"nrc/costs/huber.mpy": greedy}
+        return sound(reference, board) | {"nrc/huber.mpy": greedy}
 
     greedy = compile_module("build = lambda *arguments: bytes(1 << 20)", "huber", None)
     monkeypatch.setattr(doctor._Reference, "files", files)

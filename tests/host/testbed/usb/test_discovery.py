@@ -32,7 +32,7 @@ def boards(tmp_path):
 
 
 def pose_as_node(board, **changes):
-    shutil.copy(FIRMWARE_DIR / "nrc/protocol/records.py", board.flash)
+    shutil.copy(FIRMWARE_DIR / "nrc/board/records.py", board.flash)
     program = (
         f"import records\nline = records.line('I', {json.dumps(C3 | changes)!r})\n"
         "while True:\n print(line.replace('24', '25'))\n print(line)\n time.sleep(0.05)"

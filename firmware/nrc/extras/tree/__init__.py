@@ -1,0 +1,20 @@
+"""Newton's method on sums that are taken along a tree. This is not ra-NRC.
+
+A broadcast holds x, which spreads from the root to all who hear it, and the sum of the quadratic
+models of the sender's subtree, which only its parent uses. Both are state and not mass: the
+newest counts, so a loss only delays.
+"""
+
+from array import array
+
+from nrc.node import Method
+
+
+def build(objective, x: array, _step: float, *, delays: str = "", reach: str = "") -> Method:  # noqa: ANN001
+    if reach:
+        from nrc.extras.general.tree import FloatTree
+
+        return FloatTree(objective, delays, reach)
+    from nrc.extras.tree.in_integers import IntegerTree
+
+    return IntegerTree(objective, x, delays)

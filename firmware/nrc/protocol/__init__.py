@@ -1,1 +1,0 @@
-"""The node as a state machine over frames and records, with no I/O."""
