@@ -42,6 +42,11 @@ def _in_single(function: Callable[..., float]) -> Callable[..., np.float32]:
     return lambda *arguments: np.float32(function(*map(np.float32, arguments)))
 
 
+def _single_frexp(value: float) -> tuple[np.float32, int]:
+    fraction, exponent = math.frexp(np.float32(value))
+    return np.float32(fraction), exponent
+
+
 class _Sha256:
     """No copy, no hexdigest, and one digest only."""
 
@@ -65,13 +70,14 @@ def _only(module: object, names: str) -> SimpleNamespace:
 
 
 def _math(float_bits: int) -> SimpleNamespace:
-    offered = _only(math, f"{_MATH_ON_FLOATS} {_MATH_EXACT} {_MATH_CONSTANTS} ldexp")
+    offered = _only(math, f"{_MATH_ON_FLOATS} {_MATH_EXACT} {_MATH_CONSTANTS} frexp ldexp")
     if float_bits == 32:
         for name in _MATH_ON_FLOATS.split():
             setattr(offered, name, _in_single(getattr(math, name)))
         for name in _MATH_CONSTANTS.split():
             setattr(offered, name, np.float32(getattr(math, name)))
         offered.ldexp = lambda value, exponent: np.float32(math.ldexp(value, exponent))
+        offered.frexp = _single_frexp
     return offered
 
 

@@ -130,7 +130,7 @@ def huber(slopes: Any, curvatures: Any, secants: Any, targets: Any, shape: Seque
     one, limb = _int64(_ONE), _int64(14)
     residuals = (_view(slopes, rows) - _view(targets, rows)).astype(_INT64)
     distances = np.abs(residuals)
-    q = one - distances * one // (distances + _int64(beta))
+    q: Any = one - distances * one // (distances + _int64(beta))
     sizes = _portion(one - _portion(q, q), _int64(peak_slope))
     _view(slopes, rows)[:] = np.sign(residuals) * sizes
     q >>= limb

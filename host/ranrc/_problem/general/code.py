@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,20 +11,30 @@ from numpy.typing import NDArray
 
 from ranrc._problem.costs import Floats
 
+
+def _from_numpy(names: str) -> dict[str, Any]:
+    return {name: getattr(np, name) for name in names.split()}
+
+
 # By the module in which a board finds them.
 _FUNCTIONS: dict[str, dict[str, Any]] = {
-    "math": {
-        "sqrt": np.sqrt,
+    "math": _from_numpy("sqrt"),
+    "nrc.extras.elementary": _from_numpy("exp expm1 log log1p sin cos pi"),
+    "nrc.extras.general.functions": {
+        **_from_numpy("asin acos atan2 sinh cosh tanh asinh acosh atanh logaddexp"),
+        "sign": lambda t: np.where(t < 0, -1.0, 1.0),
+        "power": np.float_power,
+        "hypot": lambda *sides: reduce(np.hypot, sides, 0.0),
+        "sigmoid": lambda t: np.exp(np.minimum(t, 0)) / (1 + np.exp(-abs(t))),
+        "sech": lambda t: 1 / np.cosh(t),
+        "logcosh": lambda t: np.where(
+            abs(t) > 20, abs(t) - math.log(2), np.log1p(2 * np.sinh(t / 2) ** 2)
+        ),
         "erf": np.vectorize(math.erf, [float]),
         "erfc": np.vectorize(math.erfc, [float]),
     },
-    "nrc.extras.elementary": {
-        **{
-            name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh", "atan2", "pi")
-        },
-        "sign": lambda t: np.where(t < 0, -1.0, 1.0),
-    },
 }
+_COSTLY_CALL = re.compile(r"\b(?!case_|abs|float|sign|sqrt)\w+\(")
 
 
 class Rows(NamedTuple):
@@ -63,9 +73,8 @@ class Code:
     @property
     def operations(self) -> int:
         """About how many a row takes, where a call counts as the series behind it."""
-        calls = "|".join(_FUNCTIONS["nrc.extras.elementary"])
         return max(
-            len(re.findall(r"[-+*/=]", text)) + 50 * len(re.findall(rf"\b({calls})\(", text))
+            len(re.findall(r"[-+*/=]", text)) + 50 * len(_COSTLY_CALL.findall(text))
             for text in self.functions
         )
 

@@ -4,7 +4,6 @@ The code holds only + - * /, whole numbers and a few functions. Every other numb
 shard, since MicroPython may parse a decimal to a neighbouring float.
 """
 
-import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from ranrc._errors import RanrcError
+from ranrc._problem.general.calculus import INLINE, OPERATIONS
 from ranrc._problem.general.code import Code, Rows
 from ranrc._problem.general.term_file import Case
 
@@ -21,42 +21,27 @@ _MOST_OPERATIONS = 1000  # with each intermediate value written out wherever it 
 _LARGEST_LITERAL = 16
 
 
-class _Sign(sympy.Function):  # type: ignore[misc]
-    def fdiff(self, argindex: int = 1) -> Any:
-        return sympy.Integer(0)
-
-
-class _Abs(sympy.Function):  # type: ignore[misc]
-    """SymPy's own would allow for complex numbers, and put a Dirac delta at the kink."""
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        return _Sign(self.args[0])
-
-
-_OPERATIONS: dict[str, Any] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "pow": operator.pow,
-    "abs": _Abs,
-    "result": lambda value: value,
-}
-
-
 class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Pow(self, power: Any, rational: bool = False) -> str:
         base, exponent = power.args
         if not (2 * exponent).is_Integer or abs(exponent) > 4 * _LARGEST_LITERAL:
-            factor = self.parenthesize(exponent, PRECEDENCE["Mul"])
-            return f"exp({factor}*log({self._print(base)}))"
+            return f"power({self.stringify(power.args, ', ')})"
         whole, half = divmod(abs(int(2 * exponent)), 2)
         factors = [self.parenthesize(base, PRECEDENCE["Mul"])] * whole
         product = "*".join(factors + [f"sqrt({self._print(base)})"] * half)
         return f"({product})" if exponent > 0 else f"(1/({product}))"
 
     def _print_Function(self, call: Any) -> str:
-        return f"{call.func.__name__.strip('_').lower()}({self.stringify(call.args, ', ')})"
+        name = call.func.__name__.lower()
+        if name in INLINE:
+            return INLINE[name].format(
+                *(self.parenthesize(a, PRECEDENCE["Mul"]) for a in call.args)
+            )
+        return f"{name}({self.stringify(call.args, ', ')})"
+
+    def _print_Rational(self, ratio: Any) -> str:
+        """mpy-cross would turn 1/3 into a decimal."""
+        return f"float({ratio.p})/{ratio.q}"
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"
@@ -84,11 +69,12 @@ def derive(cases: Sequence[Case], size: int, first_constant_at: int, path: str) 
 
 def _symbol_for(column: Any, columns: dict[bytes, Any], constants: dict[float, Any]) -> Any:
     """For one of a tape's numbers, given its value in each row."""
+    facts = {"positive" if (column > 0).all() else "real": True}
     if (column != (first := float(column[0]))).any():
-        return columns.setdefault(column.tobytes(), sympy.Symbol(f"r{len(columns)}"))
+        return columns.setdefault(column.tobytes(), sympy.Symbol(f"r{len(columns)}", **facts))
     if abs(first) <= _LARGEST_LITERAL and 2 * first % 1 == 0:
         return sympy.Rational(first)
-    return constants.setdefault(first, sympy.Symbol(f"c{len(constants)}"))
+    return constants.setdefault(first, sympy.Symbol(f"c{len(constants)}", **facts))
 
 
 def _expression(case: Case, x: Sequence[Any], numbers: Sequence[Any], path: str) -> Any:
@@ -98,10 +84,10 @@ def _expression(case: Case, x: Sequence[Any], numbers: Sequence[Any], path: str)
         if name in ("x", "number"):
             value, length = (x if name == "x" else numbers)[operands[0]], 0
         elif name == "power":
-            value, length = values[operands[0]] ** operands[1], 1 + lengths[operands[0]]
+            value = OPERATIONS["pow"](values[operands[0]], sympy.Integer(operands[1]))
+            length = 1 + lengths[operands[0]]
         else:
-            function = _OPERATIONS.get(name) or getattr(sympy, name)
-            value = function(*(values[place] for place in operands))
+            value = OPERATIONS[name](*(values[place] for place in operands))
             length = 1 + sum(lengths[place] for place in operands)
         if length > _MOST_OPERATIONS:
             raise RanrcError(

@@ -6,7 +6,9 @@ tape holds just the numbers that come of it and meet x.
 
 import math
 import numbers
-from collections.abc import Callable, Iterable
+import operator
+from collections.abc import Callable
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
@@ -15,6 +17,22 @@ from typing import Any, NoReturn
 Operation = tuple[Any, ...]
 
 _WHOLE_EXPONENTS = range(-16, 17)
+_PLAIN = vars(math) | {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "abs": abs,
+    "result": float,
+}
+_SOMEWHERE_STEEP = (
+    "pow",
+    "hypot",
+    "asin",
+    "acos",
+    "atan2",
+    "acosh",
+)  # finite, but not their slope
 
 
 class NotDifferentiableError(Exception):
@@ -26,14 +44,21 @@ class Tape:
         self.operations: list[Operation] = []
         self.numbers: list[float] = []
 
-    def record(self, *operation: Any) -> "Traced":
+    def record(self, *operation: Any, fixed: float | None = None) -> "Traced":
         self.operations.append(operation)
-        return Traced(self, len(self.operations) - 1)
+        return Traced(self, len(self.operations) - 1, fixed)
 
     def apply(self, name: str, *operands: Any) -> Any:
         if not all(isinstance(operand, Traced | numbers.Real) for operand in operands):
             return NotImplemented
-        return self.record(name, *map(self._place_of, operands))
+        known = [a.fixed if isinstance(a, Traced) else a for a in operands]
+        fixed = _fixed_value(name, known)
+        # The chain rule would multiply an infinite slope by 0. The limit is that x has no effect.
+        if name in _SOMEWHERE_STEEP and fixed is not None:
+            if None not in known:
+                return fixed
+            operands = (0, *operands[1:])
+        return self.record(name, *map(self._place_of, operands), fixed=fixed)
 
     def _place_of(self, operand: "Traced | float") -> int:
         if isinstance(operand, Traced):
@@ -42,6 +67,16 @@ class Tape:
             return operand.place
         self.numbers.append(float(operand))
         return self.record("number", len(self.numbers) - 1).place
+
+
+def _fixed_value(name: str, operands: list[Any]) -> float | None:
+    """The result, if it is the same at any x. An operand that varies is None."""
+    if None not in operands:
+        with suppress(ArithmeticError, ValueError):
+            return float(_PLAIN[name](*operands))
+    elif 0 in {"multiply": operands, "divide": operands[:1], "pow": operands[:1]}.get(name, ()):
+        return 0.0
+    return None
 
 
 def _operator(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
@@ -56,10 +91,10 @@ def _refusal(reason: str) -> Callable[..., Any]:
 
 
 class Traced:
-    """A number that depends on x."""
+    """A number made from x. `fixed` is its value if a 0 in the row has cut it off from x."""
 
-    def __init__(self, tape: Tape, place: int) -> None:
-        self.tape, self.place = tape, place
+    def __init__(self, tape: Tape, place: int, fixed: float | None) -> None:
+        self.tape, self.place, self.fixed = tape, place, fixed
 
     __add__, __radd__ = _operator("add")
     __sub__, __rsub__ = _operator("subtract")
@@ -88,11 +123,12 @@ class Traced:
 
     def __pow__(self, exponent: Any) -> Any:
         if isinstance(exponent, numbers.Real) and exponent in _WHOLE_EXPONENTS:
-            return self.tape.record("power", self.place, int(float(exponent)))
+            fixed = _fixed_value("pow", [self.fixed, exponent]) if exponent else 1.0
+            return self.tape.record("power", self.place, int(float(exponent)), fixed=fixed)
         return self.tape.apply("pow", self, exponent)
 
     def __rpow__(self, base: Any) -> Any:
-        return traced_math.exp(self * math.log(base)) if base else 0.0
+        return traced_math.exp(self * math.log(base)) if base else self.tape.apply("pow", 0, self)
 
     def __getattr__(self, name: str) -> Any:
         """NumPy's functions look for a method of their name."""
@@ -109,35 +145,28 @@ def _primitive(name: str) -> Callable[..., Any]:
     return apply
 
 
-def _length(sides: Iterable[Any]) -> Any:
-    return traced_math.sqrt(sum(side**2 for side in sides))
+def _distance(p: Any, q: Any) -> Any:
+    return traced_math.hypot(*(a - b for a, b in zip(p, q, strict=True)))
 
 
 def _log(t: Any, base: Any = None) -> Any:
     return _primitive("log")(t) if base is None else traced_math.log(t) / traced_math.log(base)
 
 
+_PRIMITIVES = (
+    "exp expm1 log1p hypot sin cos asin acos atan2 sinh cosh tanh asinh acosh atanh erf erfc"
+)
 _ON_TRACED: dict[str, Callable[..., Any]] = {
-    **{name: _primitive(name) for name in ("exp", "sin", "cos", "tanh", "atan2", "erf", "erfc")},
+    **{name: _primitive(name) for name in _PRIMITIVES.split()},
     "log": _log,
     "pow": pow,
     "fabs": abs,
     "sqrt": lambda t: t**0.5,
     "exp2": lambda t: 2**t,
-    "expm1": lambda t: t.exp() - 1,
-    "log1p": lambda t: _log(1 + t),
     "log2": lambda t: _log(t, 2),
     "log10": lambda t: _log(t, 10),
-    "hypot": lambda *sides: _length(sides),
     "tan": lambda t: t.sin() / t.cos(),
     "atan": lambda t: t.atan2(1),
-    "asin": lambda t: t.atan2((1 - t**2) ** 0.5),
-    "acos": lambda t: ((1 - t**2) ** 0.5).atan2(t),
-    "sinh": lambda t: (t.exp() - (-t).exp()) / 2,
-    "cosh": lambda t: (t.exp() + (-t).exp()) / 2,
-    "asinh": lambda t: _log(t + (t**2 + 1) ** 0.5),
-    "acosh": lambda t: _log(t + (t**2 - 1) ** 0.5),
-    "atanh": lambda t: _log((1 + t) / (1 - t)) / 2,
     "degrees": lambda t: t * (180 / math.pi),
     "radians": lambda t: t * (math.pi / 180),
 }
@@ -157,5 +186,5 @@ traced_math = SimpleNamespace(
         for name, value in vars(math).items()
         if not name.startswith("_")
     }
-    | {"fsum": sum, "dist": lambda p, q: _length(a - b for a, b in zip(p, q, strict=True))}
+    | {"fsum": sum, "dist": _distance}
 )
