@@ -27,6 +27,7 @@ class Membership:
         self.sources: list[int] = []
         self.listeners: list[int] = []
         self.dead_links = 0
+        self.is_part = False  # of the graph, and not the whole
         self.node = node
         self._boot = boot
         self.links = links
@@ -68,6 +69,7 @@ class Membership:
         node, before = self.node, (self.sources, self.listeners)
         members = self._reach(0, 1) & self._reach(1, 0)
         self.members = sorted(members)
+        self.is_part = any(i not in members for i in self.links)
         self.sources = [i for i in self._next_to(node, 1, 0) if i in members]
         self.listeners = [i for i in self._next_to(node, 0, 1) if i in members]
         return before != (self.sources, self.listeners)

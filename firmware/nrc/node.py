@@ -31,6 +31,7 @@ class Method:
 
     def join(self, membership: Membership) -> None:
         """Called once, before all else, with the node's view of the live graph."""
+        self.membership = membership
 
     def restart(self) -> None:
         """Forget all that other nodes have sent, but keep x."""
@@ -51,10 +52,22 @@ class Inbox:
         self.boot = 0
         self.sequence = 0
         self.parts = 0  # one bit for each part of that broadcast heard so far
-        self.payload = bytearray(payload_bytes if payload_bytes > PART_BYTES else 0)  # its parts
         self.previous = bytearray(payload_bytes)  # the paper's r_y, r_z
         self.absorbed = 0  # the sequence number behind `previous`; 0 if none in this epoch
         self.silent_wakes = 0
+        self._joined = bytearray(0)
+
+    def join(self, body: memoryview, part: int, parts: int, part_bytes: int) -> memoryview | None:
+        """The payload, once all its parts are here. Half of one would set z at odds with y."""
+        if parts == 1:
+            return body
+        if len(self._joined) < parts * part_bytes:
+            self._joined = bytearray(parts * part_bytes)
+        at, whole = part * part_bytes, (1 << parts) - 1
+        self._joined[at : at + len(body)] = body
+        if part == parts - 1:
+            self._length = at + len(body)
+        return memoryview(self._joined)[: self._length] if self.parts & whole == whole else None
 
 
 class Node:
@@ -79,7 +92,6 @@ class Node:
         self._parts = [frames.blank(n) for n in frames.part_lengths(len(method.payload))]
         payload = memoryview(method.payload)
         self._bodies = [payload[at : at + PART_BYTES] for at in range(0, len(payload), PART_BYTES)]
-        self._all_parts = (1 << len(self._parts)) - 1
 
     def wake(self) -> list[bytearray]:
         """Take one step. The frames returned are reused by the next call."""
@@ -127,17 +139,15 @@ class Node:
         if part == REPORT_PART:
             self.membership.learn(body)
             self._follow_membership()
-        elif not inbox.payload:
-            self._hear(inbox, epoch, age, body)
-        else:
-            inbox.payload[part * PART_BYTES : part * PART_BYTES + len(body)] = body
-            # Half a broadcast would set z at odds with y, so only a whole one counts.
-            if inbox.parts & self._all_parts == self._all_parts:
-                self._hear(inbox, epoch, age, memoryview(inbox.payload))
+        elif (payload := self._join(inbox, part, body)) is not None:
+            self._hear(inbox, epoch, age, payload)
         return True
 
     def on_stale(self, inbox: Inbox) -> None:
         """For the board to replace: a sound frame was older than its sender's last."""
+
+    def _join(self, inbox: Inbox, part: int, body: memoryview) -> memoryview | None:
+        return inbox.join(body, part, len(self._parts), PART_BYTES)
 
     def _hear(self, inbox: Inbox, epoch: int, age: int, payload: memoryview) -> None:
         if inbox.silent_wakes > self._longest_silence and inbox.absorbed:

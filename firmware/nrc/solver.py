@@ -1,4 +1,4 @@
-"""The Newton system, solved in block floating point.
+"""Minimises a quadratic model, in block floating point.
 
 A step is good to about 11 bits. That is enough, because its right-hand side y - z x is exact:
 an error in one step is corrected by the next, and the fixed point does not move.
@@ -12,6 +12,8 @@ from nrc.fixed import kernels, triangle, zeros
 
 _WEIGHT_BITS = const(6)
 WEIGHT_ONE = const(1 << _WEIGHT_BITS)
+FULL_REACH = const(28)  # the most bits that a step may have
+_MOST_FAINT_STEPS = const(48)
 
 
 class Solver:
@@ -25,6 +27,50 @@ class Solver:
         self._matrix = zeros(self._count)
         self._factor = zeros(size * size)
         self._exponent = 0
+        self.restart()
+
+    def restart(self) -> None:
+        self._faint_steps = 0
+
+    def minimise(
+        self,
+        z: memoryview,
+        residual: array,
+        is_part: bool,
+        damping: array | None = None,
+        weight: int = 0,
+        reach: int = FULL_REACH,
+    ) -> bool:
+        """Set `step` to (z + weight / WEIGHT_ONE * damping)^-1 residual, cut to `reach` bits.
+
+        z may be flat in some direction, along which rounding must not push x, if it sums only
+        the rows of a part of the network. So may masses that are still mixing, which come with a
+        damping. Those may even curve down: then there is no step, and the result is False.
+        """
+        step, size = self.step, self._size
+        peak = kernels.peak(z, self._count)
+        lift = 1 + size * (1 + (peak >> 14)) // 4  # just clear of the rounding
+        noise = 2 * size + (peak >> 12)  # an eigenvalue below this may well be 0
+        if (is_part or damping) and not self.factorise(z, -8 * noise if is_part else -noise):
+            kernels.narrow(step, residual, 0, size)
+            pull = kernels.peak(step, size)
+            if is_part and self._has_finished(pull, noise):
+                kernels.add(step, step, step, -1, size)
+                return True
+            if damping and not self.factorise(z, noise):
+                return False
+            lift = noise * (16 if pull > peak else 4)  # a long step leaks more into flat ways
+        while not self.factorise(z, lift, damping, weight):
+            lift *= 2
+        exponent = self.solve(residual)
+        longest = reach - kernels.bit_length(kernels.peak(step, size))
+        kernels.rescale(step, step, min(exponent, longest), size)
+        return True
+
+    def _has_finished(self, pull: int, noise: int) -> bool:
+        """A few steps on what may be mere rounding finish a weak direction. More would drift."""
+        self._faint_steps = 0 if pull > 4 * noise else self._faint_steps + (pull <= noise)
+        return pull <= noise and self._faint_steps > _MOST_FAINT_STEPS
 
     def factorise(
         self, z: memoryview, diagonal: int, damping: array | None = None, weight: int = 0

@@ -5,10 +5,10 @@ from math import ldexp
 
 from nrc.fixed import X_LIMIT, clamp
 from nrc.objective import Objective
-from nrc.ranrc import NewtonConsensus
+from nrc.ranrc import RaNRC
 
 
-class Paper(NewtonConsensus):
+class Paper(RaNRC):
     """Algorithm 1: x = (1 - epsilon) x + epsilon [z]_c^-1 y, on every wake and reception."""
 
     def __init__(self, objective: Objective, x: array, epsilon: float) -> None:
@@ -19,19 +19,19 @@ class Paper(NewtonConsensus):
         self._fraction = array("f", bytes(4 * len(x)))
 
     def wake(self, listeners: int) -> None:
-        self.masses.inject(self._objective.local)
-        self._step()  # splitting leaves y / z as it is, so step while z has more digits
+        self.masses.inject(self.objective.local)
+        self.step()  # splitting leaves y / z as it is, so step while z has more digits
         self.masses.split(self.x, listeners)
-        self._objective.evaluate(self.x)
+        self.objective.evaluate(self.x)
 
     def receive(self, sender: int, payload: bytearray, previous: bytearray) -> None:
         self.masses.absorb(payload, previous)
-        self.masses.inject(self._objective.local)
-        self._step()
-        self._objective.evaluate(self.x)
+        self.masses.inject(self.objective.local)
+        self.step()
+        self.objective.evaluate(self.x)
 
-    def _step(self) -> None:
-        x, z, solver, c = self.x, self.masses.held.z, self._solver, self._threshold
+    def step(self) -> None:
+        x, z, solver, c = self.x, self.masses.held.z, self.solver, self._threshold
         # [z]_c is z while z > c I; otherwise its diagonal is raised until that holds.
         lift = 0
         while not solver.factorise(z, lift - c):

@@ -40,7 +40,7 @@ class FloatTree(Member):
         self.x[:] = array("f", bytes(payload[_HEADER_BYTES : self._sum_at]))
 
     def wake(self, listeners: int) -> None:
-        if self.members is not self._membership.members:
+        if self.members is not self.membership.members:
             start = self._objective.start
             self.root = Search(self.x, start, self._reach) if self._find_place() else None
         if self._modelled != bytes(self.x):
@@ -78,7 +78,7 @@ class FloatTree(Member):
         return total, is_whole
 
     def _lead(self, root: Search, total: array | None) -> None:
-        is_in_part = len(self.members) < self._nodes
+        is_in_part = self.membership.is_part
         self.holding = self._may_heal() and is_in_part
         if total and not self.holding:
             self._is_cold = False

@@ -45,9 +45,9 @@ class Adapter(Method):
                     "wake must return at most %d numbers, not %d" % (MOST_NUMBERS, len(numbers))
                 )
 
-    def receive(self, sender: int, payload: bytearray | None, previous: bytearray) -> None:
-        if payload is not None:
-            self._call(self._own.receive, sender, list(array("f", payload)))
+    def receive(self, sender: int, payload: bytearray, previous: bytearray) -> None:
+        if len(payload) != 1:  # the lone byte of a silent wake
+            self._call(self._own.receive, sender, list(array("f", bytes(payload))))
             self._take_x()
 
     def _call(self, function, *arguments, **params):  # noqa: ANN001, ANN002, ANN003, ANN202

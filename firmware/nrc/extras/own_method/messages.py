@@ -9,23 +9,18 @@ from micropython import const
 from nrc import frames
 from nrc.extras.own_method.adapter import MOST_NUMBERS, Adapter
 from nrc.frames import HEADER_BYTES, PART_AT, TAG_BYTES, VERSION
-from nrc.node import Node
+from nrc.node import Inbox, Node
 
 PIECE_BYTES = const(224)
 MOST_PARTS = (4 * MOST_NUMBERS + PIECE_BYTES - 1) // PIECE_BYTES
 
 
 class MessageNode(Node):
-    def __init__(
-        self, identity: int, boot: int, links: bytes, adapter: Adapter, seal: frames.Seal
-    ) -> None:
-        super().__init__(identity, boot, links, adapter, seal)
-        self._adapter = adapter
-        self._unfinished: dict[int, tuple] = {}  # by sender: boot and sequence, and the pieces
+    method: Adapter
 
     def wake(self) -> list[bytearray]:
         reports = super().wake()
-        message = self._adapter.message
+        message = self.method.message
         if message is None:
             return reports + [self._frame(0, 0, b"")]
         starts = range(0, len(message) or 1, PIECE_BYTES)
@@ -39,17 +34,9 @@ class MessageNode(Node):
         self._fill(frame, part, bytes((part << 4 | parts,)) + piece)
         return frame
 
-    def _hear(self, inbox, epoch: int, age: int, body: memoryview) -> None:  # noqa: ANN001
-        part, parts = body[0] >> 4, body[0] & 15
-        broadcast = (inbox.boot, inbox.sequence)
-        begun, pieces = self._unfinished.pop(inbox.sender, (None, None))
-        if begun != broadcast:
-            pieces = [None] * (parts or 1)
-        pieces[part] = bytes(body[1:])
-        if None in pieces:
-            self._unfinished[inbox.sender] = (broadcast, pieces)
-        else:
-            super()._hear(inbox, epoch, age, b"".join(pieces) if parts else None)  # type: ignore[arg-type]
+    def _join(self, inbox: Inbox, part: int, body: memoryview) -> memoryview | None:
+        parts = body[0] & 15
+        return inbox.join(body[1:], part, parts, PIECE_BYTES) if parts else body
 
     def _is_ours(self, frame: bytes | bytearray) -> bool:
         piece_bytes = len(frame) - HEADER_BYTES - TAG_BYTES - 1

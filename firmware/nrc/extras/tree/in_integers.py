@@ -9,6 +9,7 @@ from nrc.extras.tree.member import FROM_EARLIER_EPOCH, Member
 from nrc.extras.tree.root import Root
 from nrc.fixed import X_LIMIT, Pair, kernels, symmetric_shape, triangle, zeros
 from nrc.objective import Objective
+from nrc.solver import Solver
 
 # x's version, the oldest version in the sum, the graph's checksum, the Hessian's exponent
 _HEADER = "<IIHB"
@@ -24,6 +25,7 @@ class IntegerTree(Member):
         self._body = "<%di%s%dh" % (size, "ih" * size, triangle(size))  # x, residual, Hessian
         self.payload = bytearray(_HEADER_BYTES + struct.calcsize(self._body))
         self.root: Root | None = None
+        self.solver = Solver(size)
         self._objective = objective
         self._sum = Pair(size)  # the residual, which is minus the gradient at x, and the Hessian
         self._shape = symmetric_shape(size)
@@ -42,8 +44,8 @@ class IntegerTree(Member):
         self.x[:] = array("i", entries)
 
     def wake(self, listeners: int) -> None:
-        if self.members is not self._membership.members:
-            self.root = Root(self.x) if self._find_place() else None
+        if self.members is not self.membership.members:
+            self.root = Root(self.x, self.solver) if self._find_place() else None
         if self._modelled_version != self._version:
             self._model()
         oldest, z = self._add_up(), self._sum.z
@@ -90,7 +92,7 @@ class IntegerTree(Member):
         return oldest
 
     def _lead(self, root: Root, oldest: int) -> None:
-        root.is_partial = len(self.members) < self._nodes or not oldest
+        root.is_partial = self.membership.is_part or not oldest
         self.holding = (self._may_heal() and root.is_partial) or not oldest
         if self._is_cold or not self.holding:  # a step from part of the sum cannot spoil a guess
             self._is_cold = not oldest

@@ -6,14 +6,12 @@ from binascii import crc32, unhexlify
 from micropython import const
 
 from nrc.extras.tree.routes import live_links, parents
-from nrc.membership import Membership
+from nrc.hold import Hold
 from nrc.node import Method
 
 # Versions of x. The root numbers its steps from the next one on.
 FROM_BOOT = const(1)
 FROM_EARLIER_EPOCH = const(2)
-# How long a split may be a burst of losses, by dead links. Three tell of a node that is gone.
-_SPLIT_WAKES = (0, 192, 96, 32)
 
 
 class Member(Method):
@@ -24,13 +22,9 @@ class Member(Method):
         self._is_cold = True  # x is a mere guess
         self.restart()
 
-    def join(self, membership: Membership) -> None:
-        self._membership = membership
-        self._nodes = len(membership.members)
-
     def restart(self) -> None:
         self._version = FROM_BOOT if self._is_cold else FROM_EARLIER_EPOCH
-        self._age = 0
+        self._hold = Hold()
 
     def receive(self, sender: int, payload: bytearray, previous: bytearray) -> None:
         previous[:] = payload
@@ -46,7 +40,7 @@ class Member(Method):
 
     def _find_place(self) -> bool:
         """In the live graph as it now is. True for the root."""
-        membership = self._membership
+        membership = self.membership
         self.members = members = membership.members
         live = live_links(membership, self._delays)
         self.graph = crc32(live) & 0xFFFF
@@ -57,6 +51,5 @@ class Member(Method):
 
     def _may_heal(self) -> bool:
         """Whether a root should still keep the x of the whole network. Call once a wake."""
-        self._age += 1
-        is_brief = self._age < _SPLIT_WAKES[min(self._membership.dead_links, 3)]
+        is_brief = self._hold.goes_on(self.membership.dead_links)
         return is_brief and self._version == FROM_EARLIER_EPOCH

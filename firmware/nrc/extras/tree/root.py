@@ -8,28 +8,27 @@ from array import array
 from micropython import const
 
 from nrc.fixed import X_LIMIT, Pair, clamp, kernels, zeros
-from nrc.solver import Solver
+from nrc.solver import FULL_REACH, Solver
 
 _STRIKES = const(5)
-_FULL_REACH = const(28)  # the most bits that a step may have
 _FIRST_REACH = const(25)
-_MOST_FAINT_STEPS = const(48)
 
 
 class Root:
-    def __init__(self, x: array) -> None:
+    def __init__(self, x: array, solver: Solver) -> None:
         self._x = x
         self.is_partial = False  # the sum lacks some of the network's nodes
-        self._solver = Solver(len(x))
+        self._solver = solver
         self._anchor = zeros(len(x))  # the last x that is known to be good
         self._start = zeros(len(x))  # of this round
         self.restart()
 
     def restart(self) -> None:
         self.waits = False
-        self._reach = _FULL_REACH
+        self._reach = FULL_REACH
         self._round = self._slope = self._strikes = self._farthest = 0
-        self._travel = self._least_travel = self._faint_steps = 0
+        self._travel = self._least_travel = 0
+        self._solver.restart()
 
     def step(self, total: Pair, oldest: int, version: int) -> bool:
         """Move x, given the sum of all models there. False if it is too early to."""
@@ -75,7 +74,7 @@ class Root:
             self._reach, self._slope = kernels.bit_length(length >> 2), self._slope // 4
         else:
             self._anchor[:] = self._x
-            self._reach = min(self._reach + 1, _FULL_REACH)
+            self._reach = min(self._reach + 1, FULL_REACH)
             self._solve(total)
             self._slope = self._descent(total)
         self._move(self._anchor)
@@ -86,25 +85,7 @@ class Root:
         return sum(((y[2 * i] << 14) + y[2 * i + 1]) * step[i] for i in range(len(step)))
 
     def _solve(self, total: Pair) -> None:
-        solver, step, size = self._solver, self._solver.step, len(self._x)
-        peak = kernels.peak(total.z, len(total.z))
-        lift = 1 + size * (1 + (peak >> 14)) // 4  # just clear of the rounding
-        noise = 2 * size + (peak >> 12)
-        if self.is_partial and not solver.factorise(total.z, -noise):
-            # The rows of a part may leave directions open. Rounding must not push x along them.
-            kernels.narrow(step, total.y, 0, size)
-            pull = kernels.peak(step, size)
-            lift = noise * (16 if pull > peak else 4)  # a long step leaks more into them
-            # A few steps on what may be mere rounding finish a weak direction. More would drift.
-            self._faint_steps = 0 if pull > 4 * noise else self._faint_steps + (pull <= noise)
-            if pull <= noise and self._faint_steps > _MOST_FAINT_STEPS:
-                kernels.add(step, step, step, -1, size)
-                return
-        while not solver.factorise(total.z, lift):
-            lift *= 2
-        exponent = solver.solve(total.lanes)
-        longest = self._reach - kernels.bit_length(kernels.peak(step, size))
-        kernels.rescale(step, step, min(exponent, longest), size)
+        self._solver.minimise(total.z, total.lanes, self.is_partial, reach=self._reach)
 
     def _move(self, start: array) -> None:
         x, step = self._x, self._solver.step
