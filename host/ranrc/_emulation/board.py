@@ -13,7 +13,7 @@ from ranrc._emulation.watchdog import Watchdog
 from ranrc._firmware_build.runtime import board_arithmetic
 
 TICKS_PERIOD = 1 << 30
-POWER_ON, HARD_RESET, WATCHDOG_RESET = 1, 2, 3  # the values of machine.reset_cause()
+POWER_ON, HARD_RESET, WATCHDOG_RESET, DEEP_SLEEP_RESET = 1, 2, 3, 4  # of machine.reset_cause()
 _BOOT_US = 300_000
 _UART_US_PER_BYTE = 10 * 1_000_000 / 115_200
 _UART_FIFO_BYTES = 128
@@ -21,6 +21,9 @@ _UART_FIFO_BYTES = 128
 
 class Reset(BaseException):
     """Unwinds the firmware, past its `except Exception`."""
+
+    def __init__(self, cause: int = HARD_RESET, after_us: int = 0) -> None:
+        self.cause, self.after_us = cause, after_us
 
 
 class _Program(greenlet):
@@ -120,6 +123,8 @@ class Board:
         try:
             with board_arithmetic():
                 self._main()
-        except Reset:
-            self._alarm += 1
-            self.clock.at(self.clock.now_us, lambda: self.power_on(HARD_RESET))
+        except Reset as reset:
+            self._alarm = alarm = self._alarm + 1
+            cause, due_us = reset.cause, self.clock.now_us + reset.after_us
+            self._reset_radio()
+            self.clock.at(due_us, lambda: self.power_on(cause) if alarm == self._alarm else None)

@@ -6,7 +6,7 @@ import traceback
 from types import SimpleNamespace
 from typing import IO, Any, NoReturn
 
-from ranrc._emulation.board import TICKS_PERIOD, WATCHDOG_RESET, Reset, running
+from ranrc._emulation.board import DEEP_SLEEP_RESET, TICKS_PERIOD, WATCHDOG_RESET, Reset, running
 from ranrc._emulation.radio import MAX_DATA_LEN, Station
 
 _STA_IF = 0
@@ -42,6 +42,16 @@ def _getrandbits(bits: int) -> int:
 
 def _reset() -> NoReturn:
     raise Reset
+
+
+def _light_sleep(duration_ms: int) -> None:
+    assert not running().station.is_active, "Wi-Fi must be off during a sleep"
+    _sleep_ms(duration_ms)
+    running().espnow.stats()  # lands what was sent meanwhile, while nothing listens
+
+
+def _deep_sleep(duration_ms: int) -> NoReturn:
+    raise Reset(DEEP_SLEEP_RESET, 1000 * _whole(duration_ms))
 
 
 def _wlan(interface: int) -> Station:
@@ -122,6 +132,8 @@ def modules() -> dict[str, Any]:
         "machine": SimpleNamespace(
             WDT=lambda *, timeout: running().watchdog.start(_whole(timeout)),
             WDT_RESET=WATCHDOG_RESET,
+            deepsleep=_deep_sleep,
+            lightsleep=_light_sleep,
             reset=_reset,
             reset_cause=lambda: running().reset_cause,
         ),
@@ -130,6 +142,7 @@ def modules() -> dict[str, Any]:
             remove=_remove,
             rename=_rename,
             stat=lambda path: (0x8000, 0, 0, 0, 0, 0, len(_stored(path)), 0, 0, 0),
+            urandom=lambda count: running().random.randbytes(count),
         ),
         "random": SimpleNamespace(getrandbits=_getrandbits),
         "select": SimpleNamespace(POLLIN=_POLLIN, poll=_Poller),

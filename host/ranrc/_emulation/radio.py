@@ -47,6 +47,7 @@ class Station:
     def __init__(self, node: int) -> None:
         self.is_active = False
         self.channel = 1
+        self.is_connected = False  # to an access point; for tests to set
         # Faults for tests to set.
         self.deaf = False  # until Wi-Fi is stopped
         self.mute = False  # until the chip is reset, as reported in ESP-IDF's issue 18682
@@ -56,12 +57,16 @@ class Station:
         if wanted is not None:
             self.is_active = bool(wanted)
             if not wanted:
-                self.deaf = False
+                self.deaf = self.is_connected = False
                 self.channel = 1
         return self.is_active
 
     def disconnect(self) -> None:
         self._require_started()
+        self.is_connected = False
+
+    def isconnected(self) -> bool:
+        return self.is_connected
 
     def config(self, name: str | None = None, /, **settings: Any) -> Any:
         if name is not None and settings:

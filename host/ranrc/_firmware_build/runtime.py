@@ -14,6 +14,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 _MATH_ON_FLOATS = (
     "acos acosh asin asinh atan atan2 atanh copysign cos cosh degrees erf erfc exp expm1 fabs "
@@ -65,6 +66,20 @@ class _Sha256:
         return bytes(state.digest())
 
 
+class _Aes:
+    """Of a board's two modes, only ECB is modelled."""
+
+    def __init__(self, key: bytes, mode: int, /) -> None:
+        if len(key) not in (16, 32) or mode != 1:
+            raise ValueError("key" if mode == 1 else "mode")
+        self._encryptor = Cipher(algorithms.AES(key), modes.ECB()).encryptor()
+
+    def encrypt(self, blocks: bytes, /) -> bytes:
+        if len(blocks) % 16:
+            raise ValueError("blksize % 16")
+        return self._encryptor.update(blocks)
+
+
 def _only(module: object, names: str) -> SimpleNamespace:
     return SimpleNamespace(**{name: getattr(module, name) for name in names.split()})
 
@@ -89,6 +104,7 @@ def modules(float_bits: int) -> dict[str, Any]:
         "array": SimpleNamespace(array=_single_array if float_bits == 32 else array.array),
         "binascii": _only(binascii, "a2b_base64 b2a_base64 crc32 hexlify unhexlify"),
         "collections": _only(collections, "OrderedDict deque namedtuple"),
+        "cryptolib": SimpleNamespace(aes=_Aes),
         "hashlib": SimpleNamespace(sha256=_Sha256),
         "json": _only(json, "dump dumps load loads"),
         "math": _math(float_bits),
