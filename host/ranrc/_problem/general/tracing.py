@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 Operation = tuple[Any, ...]
 
 _WHOLE_EXPONENTS = range(-16, 17)
-_PLAIN = vars(math) | {
+_PLAIN: dict[str, Any] = vars(math) | {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
