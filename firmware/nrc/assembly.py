@@ -27,13 +27,17 @@ def assemble(settings: dict, shard: Shard, key: bytes, boot: int) -> tuple[Node,
         return _load("extras.own_method.assembly").build(settings, shard, seal, boot)
     objective = load_cost(settings["cost"]).build(shard, _real(settings["cost_parameter"]))
     x, step = array("i", settings["start"]), _real(settings["step"])
-    build = _load(_METHODS[settings["method"]]).build
+    build = load_method(settings["method"]).build
     method = build(objective, x, step, **settings.get("parameters", {}))
     return Node(settings["node"], boot, unhexlify(settings["links"]), method, seal), objective
 
 
 def load_cost(name: str):  # noqa: ANN201  # MicroPython has no type for a module
     return _load(_COSTS.get(name, "extras.costs." + name))
+
+
+def load_method(name: str):  # noqa: ANN201
+    return _load(_METHODS[name])
 
 
 def _load(module: str):  # noqa: ANN202

@@ -51,7 +51,8 @@ def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
         if silent := summary.get("silent"):
             out.print(f"Silent at the end: {name_nodes(silent)}")
         if dead := [int(node) for node, about in summary["nodes"].items() if not about["live"]]:
-            out.print(f"Not live at the end, and so left out of the fit: {name_nodes(dead)}")
+            fate = "" if summary.get("standalone") else ", and so left out of the fit"
+            out.print(f"Not live at the end{fate}: {name_nodes(dead)}")
         out.print(f"Run folder: {folder}")
         for warning in summary["warnings"]:
             err.print(f"warning: {warning}")

@@ -10,6 +10,7 @@ from ranrc._emulation.air import Air
 from ranrc._emulation.board import Board
 from ranrc._emulation.clock import Clock
 from ranrc._emulation.shared_air import SharedAir
+from ranrc._emulation.standalone import run_program
 from ranrc._experiment.network.faults import Fault
 from ranrc._experiment.plan import Plan
 from ranrc._firmware_build.loader import load_firmware
@@ -61,9 +62,10 @@ class EmulatedNetwork:
         self._recorder = recorder
         for node in plan.nodes:
             files = {**plan.node_files(node), "key.bin": _KEY, "boots.txt": b"0"}
-            self.boards[node] = Board(
-                node, files, firmware.run_main, self.air, self._on_line, experiment.seed
-            )
+            main = firmware.run_main
+            if experiment.standalone:
+                files, main = {}, partial(run_program, plan, _KEY, recorder.take_sighting)
+            self.boards[node] = Board(node, files, main, self.air, self._on_line, experiment.seed)
         self._gateways = _Gateways({node: self.boards[node] for node in plan.attached}, self.clock)
         self._commander: Commander | None = None
         if len(plan.attached) < plan.graph.size:

@@ -211,6 +211,12 @@ class Experiment:
     alpha: float | None = _option(_POSITIVE, "A", "subgradient's step")
     period_ms: int | None = _option(_whole(10, 60_000), "MS", "mean time between a node's wakes")
 
+    standalone: bool = _option(
+        _switch, None, "emulate boards that get raw rows, and do all the rest themselves", False
+    )
+    feed_ms: int | None = _option(_whole(1, 3_600_000), "MS", "give each node a row so often")
+    keep: int | None = _option(_whole(1, 10**9), "N", "only a node's newest N rows count")
+
     seed: int = _option(_whole(0, 2**63 - 1), "S", "seeds shards, graph, clocks and losses", 0)
     broadcasts: int | None = _option(_whole(1, 10**12), "K", "stop after exactly K broadcasts")
     tolerance: float = _option(_POSITIVE, "T", "relative error that counts as solved", 1e-4)
@@ -218,6 +224,7 @@ class Experiment:
     # No options, but what `data` and `topology` stand for when Python gave objects for them.
     tables: Table | Mapping[str, Table] | None = field(default=None, compare=False, repr=False)
     graph: "nx.DiGraph[str] | None" = field(default=None, compare=False, repr=False)
+    has_method: bool = field(default=False, compare=False, repr=False)  # not just the default
 
     def updated(self, options: Mapping[str, Any]) -> "Experiment":
         """A copy with these options checked and set. None leaves an option as it is."""
@@ -226,7 +233,12 @@ class Experiment:
             checked["params"] = (
                 Numbers({**(self.params or {}), **(checked["params"] or {})}) or None
             )
-        return dataclasses.replace(self, **{k: v for k, v in checked.items() if v is not None})
+        given = {name: value for name, value in checked.items() if value is not None}
+        if "method" in given:
+            given["has_method"] = True
+        elif given.get("standalone") and not self.has_method:
+            given["method"] = "tree"  # the library's default
+        return dataclasses.replace(self, **given)
 
 
 OPTIONS = {option.name: option for option in dataclasses.fields(Experiment) if option.metadata}

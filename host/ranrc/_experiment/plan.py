@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ranrc._errors import RanrcError
-from ranrc._experiment import defaults, own_method, posing, reading
+from ranrc._experiment import defaults, own_method, posing, reading, standalone
 from ranrc._experiment.network import faults, routes
 from ranrc._experiment.network.graph import Link
 from ranrc._experiment.network.link_model import LossChances, loss_chances
@@ -34,6 +34,7 @@ class Plan:
 
         `slowness` is the time that the boards were measured to take, over the estimated time.
         """
+        standalone.check_options(experiment)
         term_file = posing.read_term_file(experiment)
         dataset = reading.read_data(experiment, with_target=term_file is None)
         takes_survey = experiment.loss is None and default_loss  # real links have their own loss
@@ -58,6 +59,8 @@ class Plan:
         self.missed = loss * (experiment.burst or 1 / (1 - loss))  # frames in a row, on average
 
         holders = reading.deal_rows(dataset, self.graph.size, experiment.seed)
+        if experiment.standalone:
+            standalone.check_rows(experiment, dataset, holders)
         self._encoding, notes = posing.pose(experiment, dataset, holders, term_file)
         self.problem, self.scaling = self._encoding.problem, self._encoding.scaling
         self.columns = self.problem.columns
@@ -84,7 +87,11 @@ class Plan:
             loss=loss,
             slowness=slowness,
         )
-        self.period_ms = self.load.period_ms(experiment.period_ms)
+        self.period_ms = (
+            standalone.period_ms(experiment, self.graph.size, self.problem.size)
+            if experiment.standalone
+            else self.load.period_ms(experiment.period_ms)
+        )
         self.experiment = dataclasses.replace(
             experiment, nodes=self.graph.size, period_ms=self.period_ms
         )

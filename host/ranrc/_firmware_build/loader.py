@@ -62,10 +62,11 @@ class Firmware:
         names: Any = (),
         _level: int = 0,
     ) -> Any:
-        module = self._module(name)
-        return module if names else self._module(name.partition(".")[0])
+        module = self.module(name)
+        return module if names else self.module(name.partition(".")[0])
 
-    def _module(self, name: str) -> Any:
+    def module(self, name: str) -> Any:
+        """By its full name. The packages above it are not run."""
         with self._importing:
             return self._load_module(name)
 
@@ -92,7 +93,7 @@ class Firmware:
     def _child(self, package: str, name: str) -> Any:
         if name.startswith("_") or self._path_of(f"{package}.{name}") is None:
             raise AttributeError(name)
-        return self._module(f"{package}.{name}")
+        return self.module(f"{package}.{name}")
 
     def _path_of(self, name: str) -> str | None:
         stem = name.replace(".", "/")

@@ -82,6 +82,11 @@ class LoggedRun:
 
     def _read_plan(self) -> None:
         summary = read_summary(self.folder)
+        if summary.get("standalone"):
+            raise RanrcError(
+                "standalone nodes log no frames, so there is nothing to replay; "
+                f"'ranrc emulate {self.folder / 'experiment.toml'}' repeats the run exactly"
+            )
         self.columns: list[str] = summary["columns"]
         # The summary of a killed logger is a moment old, so the trace may hold more.
         self.sampled: list[int] = summary.get("sampled", [])  # over the radio, so not logged

@@ -87,6 +87,8 @@ def like(folder: Path) -> Experiment:
     """The run's experiment, with the loss that was measured on each link."""
     summary = read_summary(folder)
     experiment = read_experiment(folder / "experiment.toml")
+    if experiment.standalone:  # which measures no losses
+        return experiment
     measured = {}
     for link in summary["links"]:
         ends = str(link["from"]), str(link["to"])

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from ranrc._experiment.network.faults import Fault
 from ranrc._experiment.plan import Plan
+from ranrc._runs.fleet import Fleet, Sighting
 from ranrc._runs.judge import Judge, Verdict
 from ranrc._runs.monitor import Monitor
 from ranrc._runs.records import Failure, Record, Sample, Samples, Wake, decode, is_damaged_record
@@ -32,6 +33,7 @@ class Recorder:
         self.damaged_lines = 0
         self._judge = Judge(self.monitor)
         self._sampling = Sampling(self.monitor)
+        self._fleet = Fleet(self.monitor) if plan.experiment.standalone else None
         self._plan = plan
         self._mode = mode
         self._time_s = 0.0
@@ -81,6 +83,17 @@ class Recorder:
         self._printed[node].clear()
         return record
 
+    def take_sighting(self, time_s: float, node: int, sighting: Sighting) -> None:
+        """Of a standalone node, which prints no records."""
+        assert self._fleet
+        if self.verdict is None:
+            self._time_s, monitor = time_s, self.monitor
+            x = self._fleet.take(time_s, node, sighting)
+            if self._writer and x is not None:
+                self._writer.trace(time_s, node, x, monitor.broadcasts, monitor.error)
+            if monitor.broadcasts == self._plan.experiment.broadcasts:
+                self.verdict = Verdict("completed")
+
     def expect_samples(self, nodes: Iterable[int], unready: Iterable[int]) -> None:
         """Of the nodes that have no serial line. The `unready` missed the start."""
         self.monitor.sampled.update(nodes)
@@ -95,7 +108,9 @@ class Recorder:
 
     def review(self, time_s: float) -> None:
         """Call about once a period, even when no line has come."""
-        if self.verdict is None:
+        if self.verdict is None and self._fleet:
+            self.verdict = self._fleet.review(time_s)
+        elif self.verdict is None:
             self._time_s = time_s
             self._sampling.review(time_s)
             self.monitor.note_silence(time_s)
@@ -110,6 +125,7 @@ class Recorder:
 
     def summary(self) -> dict[str, Any]:
         summary = summarise(self.monitor, self.verdict or _CUT_SHORT, self._mode, self._time_s)
+        summary |= self._fleet.summary() if self._fleet else {}
         return {**summary, **self._sampling.summary(), "damaged_lines": self.damaged_lines}
 
     def _take_wake(self, time_s: float, wake: Wake) -> None:

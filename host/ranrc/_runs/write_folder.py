@@ -99,7 +99,7 @@ def write_plan(plan: Plan, path: Path) -> None:
     if plan.method.file:
         files["method.py"] = plan.method.file.source
     files |= {f"nodes/modules/{name}.py": text for name, text in plan.user_modules.items()}
-    for node in plan.nodes:
+    for node in () if experiment.standalone else plan.nodes:
         files |= {f"nodes/{node}/{name}": data for name, data in plan.node_files(node).items()}
     for name, content in files.items():
         (path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -74,6 +74,11 @@ class PhysicalBoards:
         return plan
 
     def provisioner(self, plan: Plan) -> Provisioner:
+        if plan.experiment.standalone:
+            raise RanrcError(
+                "--standalone is for 'emulate' and 'sweep'; boards get a program of yours "
+                "from 'ranrc install', and virtual ones from --program"
+            )
         return Provisioner(plan, self._found, self._testbed_file, self._cache, self.imposes_loss)
 
     def install(self, plan: Plan) -> None:

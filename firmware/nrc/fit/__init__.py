@@ -1,0 +1,190 @@
+"""The node as a library: boards fit one model to their own rows, with no computer.
+
+`Fit` is all that a program uses, and with `guest` all that does I/O. Below it, read `member`,
+which finds out from the `roster` when a `round` is due, and then that round's `chair`.
+"""
+
+import os
+import struct
+from binascii import unhexlify
+from time import sleep_ms, ticks_diff, ticks_ms
+
+import machine
+from micropython import const
+
+from nrc.fit import guest
+from nrc.fit.mail import FIT
+from nrc.fit.member import Member
+from nrc.fit.model import Model
+from nrc.fit.problem import Problem, Rows, default_period_ms, whole
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_KEY_BYTES = const(32)
+_POLL_MS = const(20)
+_FRAMES_PER_POLL = const(64)
+_LINGER_WAKES = const(96)
+
+
+class Fit:
+    def __init__(
+        self,
+        features: int,
+        cost: str = "huber",
+        beta: float | None = None,
+        gamma: float = 0,
+        keep: int | None = None,
+        at_least: int = 1,
+        method: str = "tree",
+        *,
+        key: bytes | None = None,
+        id: int | None = None,
+        channel: int | None = None,
+        period_ms: int | None = None,
+        on_frame: "Callable[[bytes, bytes], object] | None" = None,
+    ) -> None:
+        """`on_frame` gets the sender and content of each ESP-NOW frame that is not ours."""
+        self._problem = problem = Problem(features, cost, beta, gamma, at_least, method)
+        self._rows = Rows(problem, keep)
+        self._period_ms = None if period_ms is None else whole("period_ms", period_ms, 10, 60_000)
+        self._on_frame = on_frame
+        installed = guest.read_settings()
+        key = unhexlify(installed.get("key", "")) if key is None else key
+        if not (isinstance(key, bytes) and 16 <= len(key) <= _KEY_BYTES):
+            raise ValueError("this board needs a key of 16 to 32 bytes; run 'ranrc install'")
+        self.id = whole("id", installed.get("id", 0) if id is None else id, 1, 255)
+        channel = installed.get("channel", 1) if channel is None else channel
+        self._radio = guest.SharedRadio(whole("channel", channel, 0, 14), installed.get("txpower"))
+        life = 1 + (int.from_bytes(os.urandom(4), "little") >> 3)  # random once the radio is on
+        self._member = Member(self.id, key, life, problem, self._rows)
+        self._restore()
+        self._stored = self.model
+        self._storage_trouble: str | None = None
+        self._polled_at = ticks_ms()
+        self._due_in_ms = self._next_wait_ms() // 2
+        self._wakes = 0
+
+    @property
+    def model(self) -> Model | None:
+        """The newest that the boards have agreed on."""
+        return self._member.model
+
+    @property
+    def settled(self) -> bool:
+        """Whether that model covers all of this board's rows."""
+        return self._member.is_settled()
+
+    @property
+    def quiet(self) -> bool:
+        """Whether the others need nothing from this board for now."""
+        return self._member.is_quiet()
+
+    @property
+    def why(self) -> str | None:
+        """What is wrong or awaited, in words. None if it is settled and all is well."""
+        why = self._radio.trouble or self._member.why() or self._storage_trouble
+        stray = why and self._radio.stray_channel()
+        return "%s (%s)" % (why, stray) if stray else why
+
+    def add(self, features: list[float], target: float) -> None:
+        self._rows.add(features, target)
+
+    def poll(self) -> int:
+        """Do what is due. Returns the milliseconds until the next wake."""
+        member, now = self._member, ticks_ms()
+        elapsed, self._polled_at = max(ticks_diff(now, self._polled_at), 0), now
+        member.clock_ms += elapsed
+        self._due_in_ms -= elapsed
+        for _ in range(_FRAMES_PER_POLL):
+            if not (received := self._radio.receive()):
+                break
+            if received[1][0] == FIT:
+                member.receive(received[1])
+            elif self._on_frame:
+                self._on_frame(received[0], bytes(received[1]))
+        if self._due_in_ms <= 0:
+            self._wakes += 1
+            self._due_in_ms = self._next_wait_ms()
+            try:
+                self._radio.send(member.wake())
+            except MemoryError:
+                member.round = None
+                raise MemoryError("the heap is too small for these rows; set or lower keep")
+        if member.model is not self._stored:
+            self._store_model()
+        return self._due_in_ms
+
+    async def run(self) -> None:
+        import asyncio
+
+        while True:
+            await asyncio.sleep_ms(min(self.poll(), _POLL_MS))
+
+    async def agree(self, timeout: float | None = None) -> Model:
+        """Wait for a model with all rows added so far, and a little for the others to get it.
+
+        After `timeout` seconds with no such model it raises asyncio.TimeoutError, with `why`.
+        """
+        import asyncio
+
+        added, started, agreed_at = self._rows.stamp[0], ticks_ms(), None
+        while True:
+            wait_ms = self.poll()
+            is_late = timeout is not None and ticks_diff(ticks_ms(), started) >= 1000 * timeout
+            if self.model and (self.settled or self._member.covered >= added):
+                agreed_at = self._wakes if agreed_at is None else agreed_at
+                if is_late or self._may_leave(agreed_at):
+                    return self.model
+            elif is_late:
+                raise TimeoutError(self.why)
+            await asyncio.sleep_ms(min(wait_ms, _POLL_MS))
+
+    def sleep(self, seconds: float, deep: bool = False) -> None:
+        """Sleep until the boards' common clock next shows a multiple of `seconds`.
+
+        A deep sleep ends in a reset, after which a new `Fit` has the rows again.
+        """
+        if not seconds >= 1:
+            raise ValueError("seconds must be 1 or more")
+        member, interval_ms, asked_at = self._member, round(1000 * seconds), self._wakes
+        self.poll()
+        wake_at = (member.clock_ms // interval_ms + 1) * interval_ms
+        while not self._may_leave(asked_at) and member.clock_ms < wake_at:
+            sleep_ms(min(self.poll(), _POLL_MS))
+        if deep:
+            self._store(guest.ROWS, struct.pack("<Q", wake_at) + self._rows.pack())
+        self._radio.stop()
+        left_ms = wake_at - member.clock_ms - ticks_diff(ticks_ms(), self._polled_at)
+        (machine.deepsleep if deep else machine.lightsleep)(max(left_ms, 1))
+        self._radio.start()
+
+    def _may_leave(self, since_wake: int) -> bool:
+        return self.quiet or self._wakes - since_wake > _LINGER_WAKES
+
+    def _next_wait_ms(self) -> int:
+        boards = len(self._member.roster.part)
+        period = self._period_ms or default_period_ms(boards, self._problem.size)
+        # A quarter either way keeps boards from colliding. `random` is the program's to seed.
+        return period * (384 + os.urandom(1)[0]) >> 9
+
+    def _restore(self) -> None:
+        member = self._member
+        if model := guest.load(guest.MODEL, member.mail.problem):
+            member.adopt(model)
+        if rows := guest.load(guest.ROWS, member.mail.problem):
+            os.remove(guest.ROWS)
+            member.clock_ms = struct.unpack_from("<Q", rows)[0]
+            self._rows.unpack(rows[8:])
+
+    def _store_model(self) -> None:
+        self._stored, self._storage_trouble = self.model, None
+        assert self.model
+        try:
+            self._store(guest.MODEL, self.model.packed)
+        except OSError as error:
+            self._storage_trouble = "the model cannot be stored: %s" % error
+
+    def _store(self, name: str, content: bytes) -> None:
+        guest.store(name, self._member.mail.problem, content)

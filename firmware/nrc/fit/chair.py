@@ -1,0 +1,131 @@
+"""The root's side of a round: which question follows an answer, and when the fit is done.
+
+No board can tell that alone, however still its x is. So the root names an x, all add up their
+gradients and Hessians at exactly that x, and it is done if the Newton step from there is tiny.
+"""
+
+from array import array
+from math import sqrt
+
+from micropython import const
+
+from nrc.extras.linear import mirrored, solve
+from nrc.fit.census import Census
+from nrc.fit.problem import Problem
+from nrc.fit.scale import Scale, Undetermined, choose_scale
+from nrc.fixed import SHARE_LIMIT, X_LIMIT, triangle
+
+# The first byte of a question. The last two end the round.
+CALL = const(0)
+SCALE = const(1)
+AUDIT = const(2)
+REFUSAL = const(3)
+RESULT = const(4)
+
+_TOO_FEW = const(0)
+_UNDETERMINED = const(1)
+_UNBOUNDED = const(2)
+_SLOW = const(3)
+_REASONS = (
+    "only %d of the boards had rows",
+    "the rows do not determine the fit: features[%d] is constant, or follows from those before it"
+    "; add rows in which it differs, or set gamma",
+    "the %d boards' rows have no best fit, as when the features separate the classes"
+    "; add rows, or set gamma",
+    "the %d boards did not reach the best fit in time; raise beta or gamma, or use 'tree'",
+)
+
+_STILL_WAKES = const(2)
+_LEAST_PAUSE = const(6)  # after an audit that failed
+_LONGEST_PAUSE = const(64)
+_MOST_WAKES = const(4000)
+_MOST_RESCALES = const(6)
+
+
+def explain(refusal: bytes) -> str:
+    return _REASONS[refusal[1]] % refusal[2]
+
+
+class Chair:
+    """Each method returns the next question, or None to wait."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._wakes = self._rescales = 0
+        self._still = self._pause = 0  # wakes for which x has been, and since the last audit
+        self._tolerance = float(0)
+        self._last = array("i")
+        self._audited: array | None = None
+
+    def on_census(self, census: Census) -> bytes:
+        self.rows, self.claims, self._boards = census.rows, census.claims, census.boards
+        if census.boards < self._problem.at_least:
+            return bytes((REFUSAL, _TOO_FEW, census.boards))
+        try:
+            return self._propose(choose_scale(self._problem, census))
+        except Undetermined as error:
+            return bytes((REFUSAL, _UNDETERMINED, error.args[0]))
+
+    def on_wake(self, x: array) -> bytes | None:
+        """With the root's own x, once all have the scale."""
+        self._wakes += 1
+        self._pause += 1
+        self._still = self._still + 1 if _distance(x, self._last) <= self._tolerance else 0
+        self._last = x[:]
+        if self._audited:  # an audit is on its way, which only a better x replaces
+            is_due = self._still >= _STILL_WAKES and _distance(x, self._audited) > self._tolerance
+        else:
+            is_due = self._still >= _STILL_WAKES and self._pause >= _LEAST_PAUSE
+            is_due = is_due or self._pause >= _LONGEST_PAUSE
+        if not is_due:
+            return None
+        self._audited = self._last
+        return bytes([AUDIT]) + bytes(x)
+
+    def on_audit(self, sums: array) -> bytes | None:
+        """Of squared errors, clipped slopes, the gradient and the Hessian's lower triangle."""
+        x, scale, size = self._audited, self._scale, self._problem.size
+        assert x is not None
+        self._audited, self._pause = None, 0
+        rmse = sqrt(sums[0] / self.rows)
+        self._tolerance = _tolerance(scale, rmse)
+        lower = list(sums[2 + size :])
+        hessian = mirrored([lower[triangle(i) : triangle(i + 1)] for i in range(size)])
+        peak = max(lower)
+        descent = [-slope for slope in sums[2 : 2 + size]]
+        is_firm = solve(hessian, descent, -2 * size * self._boards - peak / (1 << 16))
+        step = is_firm and solve(hessian, descent)
+        if step and not sums[1] and max(map(abs, step)) <= self._tolerance:
+            coefficients = scale.coefficients([counts + move for counts, move in zip(x, step)])
+            return bytes([RESULT]) + bytes(array("f", [rmse, scale.beta] + coefficients))
+
+        is_far = max(map(abs, x)) > X_LIMIT // 2
+        stiffer = (peak + 1) * 2 / (SHARE_LIMIT * self._boards)
+        if self._problem.cost == "logistic" and (is_far or not is_firm):
+            return bytes((REFUSAL, _UNBOUNDED, self._boards))
+        if self._wakes > _MOST_WAKES:
+            return bytes((REFUSAL, _SLOW, self._boards))
+        if self._rescales < _MOST_RESCALES and (is_far or stiffer > 16):
+            self._rescales += 1  # the census could only guess
+            return self._propose(scale.changed(x, 8 if is_far else 1, max(stiffer, 1)))
+        return None
+
+    def _propose(self, scale: Scale) -> bytes:
+        self._scale, self._last = scale, scale.start[:]
+        self._tolerance = _tolerance(scale, scale.spread)
+        self._audited, self._still, self._pause = None, 0, _LEAST_PAUSE
+        return bytes([SCALE]) + bytes(array("f", scale.reals))
+
+
+def _tolerance(scale: Scale, rmse: float) -> float:
+    """A step, in counts of x, that hardly changes the Hessian or the rmse.
+
+    The model takes that step too, which leaves only the rounding of the rows.
+    """
+    beta = (scale.beta or 512 * scale.spread) / scale.x_unit
+    wanted = min(scale.spread / 8192, rmse / 256) / scale.x_unit
+    return max(min(wanted, beta / 512), min(256, beta / 16))
+
+
+def _distance(a: array, b: array) -> int:
+    return max([abs(p - q) for p, q in zip(a, b)])

@@ -1,0 +1,115 @@
+"""The library's radio and files, on a board that belongs to someone else's program."""
+
+import json
+import os
+import struct
+from binascii import crc32
+
+import espnow
+import network
+from micropython import const
+
+FORMAT = const(1)
+SETTINGS = "nrc-fit.json"
+MODEL = "nrc-fit.model"
+ROWS = "nrc-fit.rows"
+_FILE = "<BII"  # format, problem, checksum
+_FILE_BYTES = const(9)
+_EVERYONE = const(b"\xff\xff\xff\xff\xff\xff")
+_RING_BYTES = const(8192)
+_REST_WAKES = const(8)
+
+
+def read_settings() -> dict:
+    try:
+        with open(SETTINGS) as file:
+            settings = json.load(file)
+        known = settings["format"] == FORMAT
+    except OSError:
+        return {}
+    except (KeyError, TypeError, ValueError):
+        known = False
+    if not known:
+        raise ValueError("%s is damaged or too new; run 'ranrc install' again" % SETTINGS)
+    return settings
+
+
+def load(name: str, problem: int) -> bytes | None:
+    """None unless it is whole, and from this problem and key."""
+    try:
+        with open(name, "rb") as file:
+            header, content = file.read(_FILE_BYTES), file.read()
+    except OSError:
+        return None
+    return content if header == struct.pack(_FILE, FORMAT, problem, crc32(content)) else None
+
+
+def store(name: str, problem: int, content: bytes) -> None:
+    with open(name + ".new", "wb") as file:
+        file.write(struct.pack(_FILE, FORMAT, problem, crc32(content)))
+        file.write(content)
+    os.rename(name + ".new", name)  # atomic, should the power fail
+
+
+class SharedRadio:
+    """Unlike the testbed's, it never restarts Wi-Fi or the board, and raises no radio error."""
+
+    def __init__(self, channel: int, txpower: float | None) -> None:
+        self.trouble: str | None = None
+        self._channel = channel
+        self._txpower = txpower
+        self._station = network.WLAN(network.STA_IF)
+        self._link = espnow.ESPNow()
+        self._slots: list = [None, bytearray(espnow.MAX_DATA_LEN)]
+        self._rest_wakes = 0
+        self.start()
+
+    def start(self) -> None:
+        station, link = self._station, self._link
+        station.active(True)
+        if self._channel and not station.isconnected():  # else the access point has chosen
+            try:
+                station.config(channel=self._channel)
+            except (OSError, RuntimeError):  # it is connecting
+                pass
+        station.config(pm=station.PM_NONE)  # or a connected station hears little
+        if self._txpower is not None:
+            station.config(txpower=self._txpower)
+        if not link.active():
+            link.config(rxbuf=_RING_BYTES)
+            link.active(True)
+        self._add_peer()
+
+    def stop(self) -> None:
+        """Sleep needs this. ESP-NOW keeps its peers."""
+        self._station.active(False)
+
+    def stray_channel(self) -> str | None:
+        channel = self._channel and self._station.active() and self._station.config("channel")
+        if channel and channel != self._channel:
+            return "Wi-Fi has put this board on channel %d, not %d" % (channel, self._channel)
+        return None
+
+    def receive(self) -> list | None:
+        """The next sender and frame, in a list that the next call reuses."""
+        try:
+            return self._slots if self._link.recvinto(self._slots, 0) else None
+        except (OSError, ValueError):  # it is switched off, or its ring was out of step
+            return None
+
+    def send(self, frames: list[bytearray]) -> None:
+        self._rest_wakes -= self._rest_wakes > 0
+        try:
+            for frame in () if self._rest_wakes else frames:
+                self._link.send(_EVERYONE, frame, False)  # type: ignore[call-overload]
+                self.trouble = None
+        except OSError as error:  # which may have taken two seconds, so do not insist
+            self.trouble, self._rest_wakes = "the radio cannot send: %s" % error, _REST_WAKES
+            self._add_peer()
+
+    def _add_peer(self) -> None:
+        """The program may have added it already, or lost it by restarting ESP-NOW."""
+        try:
+            self._link.add_peer(_EVERYONE)
+        except OSError:
+            pass

@@ -1,0 +1,197 @@
+"""One attempt at a model, by fixed boards with fixed rows.
+
+The boards do for themselves what the host does for a testbed. Questions spread from board to
+board, and the answers are merged along a tree towards its root, which asks the next:
+
+    CALL    the members and their links    a census of their rows
+    SCALE   coordinates and units          nothing; each builds its shard, and starts the node
+    AUDIT   an x that the method has found the gradient and the Hessian there
+"""
+
+import struct
+from array import array
+
+from micropython import const
+
+from nrc.assembly import load_cost, load_method
+from nrc.extras.tree.routes import parents
+from nrc.fit import census, mail
+from nrc.fit.chair import AUDIT, CALL, REFUSAL, SCALE, Chair
+from nrc.fit.graph import part_of
+from nrc.fit.model import predict
+from nrc.fit.problem import Problem, Rows, digest
+from nrc.fit.scale import Scale
+from nrc.frames import VERSION, Seal
+from nrc.node import Node
+
+_CALL = "<BBI"  # CALL, the caller, and how many calls it has made. Then the members:
+_MEMBER = "<BIB"  # id, life, and the number of boards that it hears, which follow
+_ENTRY_BYTES = const(6)  # of either
+_WORK_PER_WAKE = const(4096)  # rows, times the square of their length
+_MOST_WORKING_WAKES = const(64)
+
+
+class Call:
+    def __init__(self, packed: bytes) -> None:
+        self.packed = packed
+        _, self.caller, self.number = struct.unpack_from(_CALL, packed)
+        self.lives: dict[int, int] = {}
+        self.graph: dict[int, bytes] = {}
+        at = _ENTRY_BYTES
+        while at < len(packed):
+            board, life, count = struct.unpack_from(_MEMBER, packed, at)
+            at += _ENTRY_BYTES + count
+            self.lives[board], self.graph[board] = life, packed[at - count : at]
+
+
+def make_call(caller: int, number: int, graph: dict[int, bytes], cards: dict) -> Call:
+    packed = struct.pack(_CALL, CALL, caller, number)
+    for board in sorted(graph):
+        packed += struct.pack(_MEMBER, board, cards[board].life, len(graph[board])) + graph[board]
+    return Call(packed)
+
+
+class _NoSeal(Seal):
+    """The node's frames are sealed outside it, together with the posts."""
+
+    def __init__(self) -> None:
+        self.mark = 0
+
+    def sign(self, frame: bytearray) -> None:
+        pass
+
+    def is_authentic(self, frame: bytes | bytearray) -> bool:
+        return True
+
+
+class Round:
+    def __init__(self, identity: int, call: Call, problem: Problem, rows: Rows) -> None:
+        self.id = digest(call.packed)
+        self.call = call
+        self.members = members = sorted(call.graph)
+        self.stamp = rows.stamp
+        self.node: Node | None = None
+        self._identity = identity
+        self._problem = problem
+        self._values = rows.values[:]
+        links = [(sender, board) for board in members for sender in call.graph[board]]
+        self._links = b"".join([bytes(link) for link in links])
+        self._parents = parents(members, bytearray(b"".join([bytes(i + (1,)) for i in links])))
+        self._children = [board for board in members if self._parents[board] == identity]
+        self.chair = None if self._parents[identity] else Chair(problem)
+        rows_held = len(self._values) // problem.size
+        self._pace = max(_WORK_PER_WAKE // problem.size**2, rows_held // _MOST_WORKING_WAKES)
+        self.hear_question(0, call.packed)
+
+    def is_sound(self, cards: dict) -> bool:
+        """Whether it can still end: the same boards, on links that are enough."""
+        live = {}
+        for board, heard in self.call.graph.items():
+            card, parent = cards.get(board), cards.get(self._parents[board])
+            if not card or card.life != self.call.lives[board]:
+                return False
+            if parent and board not in parent.heard:
+                return False
+            live[board] = bytes([sender for sender in heard if sender in card.heard])
+        return live == self.call.graph or part_of(self._identity, live) == self.members
+
+    def awaits(self, sender: int, step: int) -> bool:
+        return step == self.step and sender in self._children and sender not in self._answers
+
+    def hear_answer(self, sender: int, answer: bytes) -> None:
+        self._answers[sender] = answer
+
+    def hear_question(self, step: int, question: bytes) -> None:
+        """The root asks no AUDIT before all have the SCALE, so only the newest matters."""
+        self.step, self.question, self.age = step, question, 0
+        self._answers: dict[int, bytes] = {}
+        self._merged: bytes | None = None
+        self._merged_at = 0
+        # Each of these yields None while it works, and then this board's own answer.
+        if question[0] == CALL:
+            size = self._problem.size
+            self._work = census.count(self._identity, self.stamp, self._values, size, self._pace)
+        elif question[0] == AUDIT:
+            self._work = self._audit(array("i", question[1:]))
+        else:
+            self.node = self._objective = None
+            if question[0] == SCALE:
+                self._work = self._start(Scale(self._problem, list(array("f", question[1:]))))
+
+    def hear_node(self, frame: bytearray) -> None:
+        if self.node:
+            frame[0], frame[1] = VERSION, 0
+            self.node.receive(frame)
+
+    def wake(self, outbox: mail.Mail) -> None:
+        self._answer()
+        if self.node:
+            for frame in self.node.wake():
+                outbox.send(bytearray(frame))
+        if self.chair and (question := self._next_question(self.chair)):
+            self.hear_question(self.step + 1, question)
+        if mail.is_due(self.age) and self.question[0] <= REFUSAL:
+            outbox.post(mail.QUESTION, self.id, self.step, self.question)
+        if self._merged is not None and not self.chair and mail.is_due(self.age - self._merged_at):
+            outbox.post(mail.ANSWER, self.id, self.step, self._merged)
+        self.age += 1
+
+    def _answer(self) -> None:
+        kind, answers = self.question[0], self._answers
+        if kind >= REFUSAL or self._merged is not None:
+            return
+        if self._identity not in answers and (own := next(self._work)) is not None:
+            answers[self._identity] = own
+        if len(answers) > len(self._children):
+            parts = [answers[board] for board in sorted(answers)]
+            self._merged, self._merged_at = b"", self.age
+            if kind == CALL:
+                self._merged = census.merge(parts, self._problem.size).pack()
+            elif kind == AUDIT:
+                columns = zip(*[array("f", part) for part in parts])
+                self._merged = bytes(array("f", map(sum, columns)))
+            for board in answers:
+                answers[board] = b""
+
+    def _next_question(self, chair: Chair) -> bytes | None:
+        kind, merged = self.question[0], self._merged
+        if merged and kind == CALL:
+            return chair.on_census(census.merge([merged], self._problem.size))
+        if merged:
+            self._merged = b""
+            return chair.on_audit(array("f", merged))
+        if self.node and (kind == AUDIT or merged is not None):
+            return chair.on_wake(self.node.method.x)
+        return None
+
+    def _start(self, scale: Scale):  # noqa: ANN202
+        self._scale, problem = scale, self._problem
+        for shard in scale.encode(self._values, self._pace):
+            if not shard:
+                yield None
+        self._objective = load_cost(problem.cost).build(shard, scale.beta)
+        method = load_method(problem.method).build(self._objective, scale.start, 0)
+        # Frames of another round, or of an earlier scale, show in the place of the boot number.
+        boot = digest(self.question, self.id)
+        self.node = Node(self._identity, boot, self._links, method, _NoSeal())
+        yield b""
+
+    def _audit(self, x: array):  # noqa: ANN202
+        objective, values, size = self._objective, self._values, self._problem.size
+        assert objective
+        assert self.node
+        coefficients, squares = self._scale.coefficients(x), float(0)
+        for row in range(len(values) // size):
+            entries = values[row * size : (row + 1) * size]
+            target = max(entries[-1], 0) if self._problem.cost == "logistic" else entries[-1]
+            error = predict(self._problem.cost, coefficients, entries) - target
+            squares += error * error
+            if (row + 1) % (self._pace * size) == 0:
+                yield None
+        clipped = objective.bad_numbers
+        objective.evaluate(x)
+        wide = objective.gradient  # in units of 2^14 times those of h @ x
+        gradient = [float((wide[2 * i] << 14) + wide[2 * i + 1] << 14) for i in range(size)]
+        sums = [squares, objective.bad_numbers - clipped] + gradient + list(objective.local.z)
+        objective.evaluate(self.node.method.x)  # as the method left it
+        yield bytes(array("f", sums))

@@ -1,0 +1,175 @@
+"""The coordinates and units of a round, and a board's rows in them.
+
+The host does this for the testbed. A row becomes f = the sum of (feature - mean) * axis, with a 1
+appended, and the prediction is origin + f . x * x_unit.
+"""
+
+from array import array
+from math import ceil, floor, log2, sqrt
+
+from micropython import const
+
+from nrc.extras.linear import dot
+from nrc.fit.census import Census, hypot
+from nrc.fit.problem import Problem
+from nrc.fixed import SHARE_LIMIT, X_LIMIT, kernels, triangle, zeros
+from nrc.huber import NARROWEST_INTEGER_BETA
+from nrc.shard import Shard
+
+RANGE_IN_SPREADS = const(16)
+_LOG_ODDS = const(7)  # the spread of a logistic fit's predictions
+_PRODUCT_BITS = const(22)  # that are dropped from f . x, to make a prediction
+_RIDGE_BITS = const(8)
+_LARGEST_H = const(1 << 25)
+_SLOPE_HEADROOM = const(8)
+_FIXED = const(6)  # numbers before the means
+
+
+class Undetermined(Exception):
+    """Its argument is the feature that the rows cannot tell from the earlier ones."""
+
+
+def _secant(cost: str, beta: float, residual: float) -> float:
+    """A row's slope over its residual."""
+    if cost == "huber":
+        return (residual + 2 * beta) / (residual + beta) / (residual + beta)
+    return float(2) if cost == "squares" else 1 / (4 + residual)
+
+
+class Scale:
+    def __init__(self, problem: Problem, reals: list[float]) -> None:
+        """`reals` are those below, the features' means and axes, and the first x, whitened."""
+        self.problem = problem
+        self.reals = reals = list(array("f", reals))
+        # `curvature` is a board's whitened Hessian, as expected, over the identity.
+        self.rows, self.origin, self.beta, self.spread, self.curvature = reals[:5]
+        self._ridge = reals[5]  # the root of a board's, in the rows' own units
+        features, at = problem.features, _FIXED + problem.features
+        self._means = reals[_FIXED:at]
+        self._axes = []  # that of feature j begins at entry j of f
+        for length in range(features, 0, -1):
+            self._axes.append(reals[at : at + length])
+            at += length
+        longest_row = kernels.bit_length(kernels.isqrt(int(self.rows)))
+        self._feature_bits = min(max(26 - longest_row, 19), _PRODUCT_BITS)
+        step = 1 << (_PRODUCT_BITS - self._feature_bits)
+        unit = self.spread * (step * RANGE_IN_SPREADS) / X_LIMIT
+        if NARROWEST_INTEGER_BETA <= self.beta / unit < X_LIMIT:
+            unit = self.beta / floor(self.beta / unit)  # the integer kernel needs beta whole
+        self._prediction_unit, self.x_unit = unit, unit / step
+        self.start = array("i", [round(u / self.x_unit) for u in reals[at:]])
+
+    def changed(self, x: array, wider: float, stiffer: float) -> "Scale":
+        reals = self.reals[: -len(x)] + [counts * self.x_unit for counts in x]
+        reals[3:5] = [self.spread * wider, self.curvature * stiffer]
+        return Scale(self.problem, reals)
+
+    def coefficients(self, x: list[float] | array) -> list[float]:
+        u = [counts * self.x_unit for counts in x]
+        slopes = [dot(axis, u[j:]) for j, axis in enumerate(self._axes)]
+        return slopes + [self.origin - dot(slopes, self._means) + u[-1]]
+
+    def encode(self, values: array, pace: int):  # noqa: ANN201
+        """Yields None after every `pace` rows, and at last their shard."""
+        size, one = self.problem.size, 1 << self._feature_bits
+        shard = _BlankShard(size, len(values) // size)
+        norms, farthest = [float(0)] * size, float(0)
+        for row in range(len(values) // size):
+            at, whitened = row * size, [float(0)] * (size - 1) + [float(1)]
+            for j, axis in enumerate(self._axes):
+                gap = values[at + j] - self._means[j]
+                for i, entry in enumerate(axis, j):
+                    whitened[i] += gap * entry
+            for i, entry in enumerate(whitened):
+                shard.features[at + i] = round(entry * one)
+                norms[i] += entry * entry
+            shard.targets[row] = values[at + size - 1] - self.origin
+            farthest = max(farthest, abs(shard.targets[row]))
+            if row % pace == pace - 1:
+                yield None
+        gain = SHARE_LIMIT / self.curvature  # counts of h for one unit of curvature
+        if values:  # a board with no rows only passes things on
+            self._set_ridge(shard, gain)
+        self._set_gains(shard, gain, max(max(norms), 1) * one * one, farthest)
+        yield shard
+
+    def _set_ridge(self, shard: Shard, gain: float) -> None:
+        root = sqrt(gain * (1 << _RIDGE_BITS)) * self._ridge
+        axes = [[root * entry for entry in axis] for axis in self._axes]
+        for i in range(len(axes)):
+            for k in range(i + 1):
+                terms = [axes[j][i - j] * axes[j][k - j] for j in range(k + 1)]
+                shard.ridge[triangle(i) + k] = round(sum(terms))
+
+    def _set_gains(self, shard: Shard, gain: float, norm: float, farthest: float) -> None:
+        """As many digits as the kernels can sum. `norm` is the largest column's, squared."""
+        cost, bits = self.problem.cost, self._feature_bits
+        shard.prediction_unit = self._prediction_unit
+        shard.coarse_shift = coarse = ceil((log2(norm + norm / 10) - 30) / 2)
+        counts = gain / 4 ** (bits - coarse)
+        peak = _secant(cost, self.beta, float(0)) * counts
+        peak = min(peak + peak / 100, _LARGEST_H / (norm / 4**coarse))
+        shard.hessian_shift = min(floor(-log2(peak)), 30)
+        shard.weight_gain = counts * 2 ** (30 + shard.hessian_shift)
+
+        shard.slope_limit = int(min(2**29, 2**58 / sqrt(2 * shard.rows * norm)))
+        least_gain = gain / self.x_unit / (1 << bits)
+        farthest += 4 * self.spread
+        steepest = farthest * _secant(cost, self.beta, farthest)
+        room = shard.slope_limit / (_SLOPE_HEADROOM * steepest * least_gain)
+        shard.gradient_shift = min(max(floor(log2(room)), 0), 16)
+        shard.slope_gain = least_gain * (1 << shard.gradient_shift)
+
+
+class _BlankShard(Shard):
+    def __init__(self, size: int, rows: int) -> None:
+        self.size, self.rows = size, max(rows, 1)  # a row of zeros weighs nothing
+        self.ridge = zeros(triangle(size))
+        self.features = zeros(self.rows * size)
+        self.targets = array("f", bytes(4 * self.rows))
+
+
+def choose_scale(problem: Problem, census: Census) -> Scale:
+    """It adds the ridge to the census."""
+    cost, features, root = problem.cost, problem.features, sqrt(census.rows)
+    origin, beta, spread, residual = float(0), float(0), float(_LOG_ODDS), float(_LOG_ODDS)
+    has_outliers = False
+    if cost != "logistic":
+        eighths = census.eighths
+        origin = eighths[3]
+        spread = hypot(census.deviation(features), census.means[-1] - origin) or abs(origin) or 1
+        bulk = (eighths[5] - eighths[1]) / 2 or (eighths[6] - eighths[0]) / 2 or spread
+        residual = min(census.factor[-1][0] / root, bulk)  # that of least squares, if it is less
+        if cost == "huber":
+            beta, has_outliers = problem.beta or bulk, spread > 8 * bulk
+            spread = min(spread, 8 * bulk)
+    curvature = _secant(cost, beta, residual) / census.boards
+    ridge = sqrt(2 * problem.gamma)
+    for j in range(features if ridge else 0):
+        census.rotate_in([ridge / sqrt(curvature)] + [float(0)] * (features - j))
+
+    # The census holds the fit of least squares, which is a good start unless outliers rule it.
+    start = [upper[-1] / root for upper in census.factor[:-1]] + [census.means[-1] - origin]
+    if cost == "logistic" or has_outliers:
+        start = [float(0)] * problem.size
+    reals = [census.rows, origin, beta, spread, 2 * curvature * census.rows, ridge]
+    return Scale(problem, sum(_axes(census), reals + census.means[:-1]) + start)
+
+
+def _axes(census: Census) -> list[list[float]]:
+    """The rows of the inverse of R, whose columns then have a mean square of 1."""
+    factor, root = census.factor, sqrt(census.rows)
+    axes: list[list[float]] = []
+    roundings = []
+    for i in range(len(factor) - 1):
+        if not factor[i][0]:
+            raise Undetermined(i)
+        for j, axis in enumerate(axes):
+            axis.append(-dot(axis, [factor[k][i - k] for k in range(j, i)]) / factor[i][0])
+        axes.append([root / factor[i][0]])
+        # What is new in this feature must stand well clear of the rounding of a float.
+        deviation = census.deviation(i)
+        roundings.append((abs(census.means[i]) + 32 * deviation) / (1 << 24))
+        if not 16 * dot(roundings, [abs(axis[-1]) for axis in axes]) < 1:
+            raise Undetermined(i)
+    return axes
