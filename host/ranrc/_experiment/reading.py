@@ -13,7 +13,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._inputs.dataset import Dataset, dataset_of, load_dataset
 from ranrc._inputs.edges import read_edges
 from ranrc._inputs.limits import MAX_MAGNITUDE
-from ranrc._inputs.objects.graphs import numbered_links
+from ranrc._inputs.objects.graphs import numbered_links, without_silent
 from ranrc._inputs.tables.selection import Wanted
 from ranrc._inputs.tables.source import Form
 from ranrc._problem.scaling import robust_spread
@@ -80,10 +80,11 @@ def read_graph(experiment: Experiment, dataset: Dataset, boards: int | None) -> 
     losses: dict[graph.Link, float] = {}
     if experiment.graph is None:
         path = existing_file("topology", experiment.topology, graph.TOPOLOGIES)
-        links = read_edges(path, notes, losses)
+        links = read_edges(path, notes, losses, dataset.owner_nodes)
         named = max(map(max, links))
     else:
-        links = numbered_links(experiment.graph, dataset.owner_nodes, notes)
+        given = without_silent(numbered_links(experiment.graph, dataset.owner_nodes, notes), notes)
+        links, losses = list(given), {link: p for link, p in given.items() if p is not None}
         named = len(experiment.graph)
     try:
         if size and named > size:

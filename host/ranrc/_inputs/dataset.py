@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,7 @@ class Dataset:
 
 
 def load_dataset(paths: Sequence[str | Path], wanted: Wanted, form: Form) -> Dataset:
-    """Reads text or .xlsx tables. Of several files, or a folder's, each is one owner's."""
+    """Of several files, or a folder's, each is one owner's."""
     notes: list[str] = []
     files = table_files(paths, notes)
     first = open_source(files[0], wanted, form, None)
@@ -68,7 +69,7 @@ def _combine(
     first, by_file = sources[0], labels is not None
     if by_file and wanted.shard_by is not None:
         raise RanrcError("each table of --data is one node's already; leave out --shard-by")
-    with blaming(first.path):
+    with blaming(first.path, first.table):
         kinds = _kinds(sources, wanted)
 
     records: list[Record] = []
@@ -120,7 +121,8 @@ def _kinds(sources: list[Source], wanted: Wanted) -> list[Kind]:
     if selection.target is not None:
         target = [target_kind(*columns.pop(selection.target), words=wanted.words_in_target)]
     named = wanted.features is not None
-    return feature_kinds(columns, named=named, expand=wanted.has_target) + target
+    categorical = sources[0].table.categorical
+    return feature_kinds(columns, categorical, named=named, expand=wanted.has_target) + target
 
 
 def _labels(files: list[Path]) -> list[str]:
@@ -158,6 +160,11 @@ def _as_numbers(read: list[tuple[str, Kind, Sequence[Cell]]], notes: list[str]) 
             columns += indicators(name, cells, notes)
         elif kind.two_words:
             columns.append((name, zeros_and_ones(name, cells, notes)))
+        elif kind.date_order:
+            seconds = np.array(cells, dtype=np.float64)
+            earliest = datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds.min())
+            columns.append((name, np.round(seconds - seconds.min(), 6)))
+            notes.append(f"Read {name!r} as seconds since the earliest, {earliest.isoformat()}.")
         else:
             columns.append((name, np.array(cells, dtype=np.float64)))
             if kind.sign:

@@ -1,12 +1,26 @@
-"""Reading a directed graph from a list of `from to` pairs, or from an adjacency matrix."""
+"""Reading a directed graph from `from to` pairs, measured links or an adjacency matrix."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import networkx as nx
 
 from ranrc._errors import RanrcError
-from ranrc._inputs.cells import as_number, is_number, shorten, tidy
+from ranrc._inputs.cells import as_number, as_text, is_number, shorten, tidy
+from ranrc._inputs.graph_formats import parse_graph
 from ranrc._inputs.limits import MAX_LINES, MAX_NODE
+from ranrc._inputs.objects.graphs import (
+    Links,
+    as_graph,
+    numbered_links,
+    read_loss,
+    tells_loss,
+    without_silent,
+)
+from ranrc._inputs.tables.delimited import split_lines
 from ranrc._inputs.text import read_text
 
 _SEPARATOR = re.compile(r"--?>|=>|[→,;|\s]")
@@ -14,21 +28,25 @@ _SEPARATOR = re.compile(r"--?>|=>|[→,;|\s]")
 _COMMENT = re.compile(r"(?:^```|#(?!N/A|(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)).*")
 _NUMBER_START = re.compile(r"[-+]?\d")
 _NETWORKX_ATTRIBUTES = re.compile(r"\{(.*)\}")
-_SOURCE_WORDS = {"from", "source", "src", "sender"}
-_TARGET_WORDS = {"to", "target", "destination", "dst", "receiver"}
+_SOURCE_WORDS = {"from", "source", "src", "sender", "tx"}
+_TARGET_WORDS = {"to", "target", "destination", "dest", "dst", "receiver", "rx"}
+_MOST_TITLES = 20
 
 _Link = tuple[int, int]
-_Links = dict[_Link, float | None]  # with each one's loss, if the file gives it
 
 
 class _Line(NamedTuple):
     number: int
+    raw: str  # but for its comment
     text: str
     fields: list[str]
 
 
 def read_edges(
-    path: Path, notes: list[str] | None = None, losses: dict[_Link, float] | None = None
+    path: Path,
+    notes: list[str] | None = None,
+    losses: dict[_Link, float] | None = None,
+    owner_nodes: Mapping[str, int] | None = None,
 ) -> list[_Link]:
     """The links as sorted (from, to) pairs, each once, with nodes counted from 1.
 
@@ -37,39 +55,47 @@ def read_edges(
     text = read_text(path, "edge file")
     if text.count("\n") > MAX_LINES:
         raise RanrcError(f"the edge file {path} is over the limit of {MAX_LINES:,} lines")
-    lines = [_split(number, line) for number, line in enumerate(text.split("\n"), 1)]
     remarks: list[str] = []
     try:
-        links = _count_from_one(_links([line for line in lines if line.fields], remarks), remarks)
+        found: Any = parse_graph(text, path.name)
+        if found is None:
+            lines = [_split(number, line) for number, line in enumerate(text.split("\n"), 1)]
+            lines = [line for line in lines if line.fields]
+            found = _measurements(lines, remarks) or _links(lines, remarks)
+        if isinstance(found, dict):
+            links = _count_from_one(found, remarks)
+        elif alone := list(nx.isolates(found)):
+            raise RanrcError(f"its node {alone[0]} has no link")
+        else:
+            links = numbered_links(as_graph(found), owner_nodes, remarks)
     except RanrcError as error:
         raise RanrcError(f"{path}: {error}") from None
-    if not links:
+    if not (links := without_silent(links, remarks)):
         raise RanrcError(f"the edge file {path} has no links; write one 'from to' pair a line")
+    given = {link: loss for link, loss in links.items() if loss is not None}
+    if given:
+        remarks.append("unless --loss is given, emulated links lose what it says")
     if notes is not None:
-        notes += [f"{path.name}: {remark}." for remark in remarks]
+        notes += [f"{path.name}: {remark.removesuffix('.')}." for remark in remarks]
     if losses is not None:
-        losses |= {link: loss for link, loss in links.items() if loss is not None}
+        losses |= given
     return sorted(links)
 
 
 def _split(number: int, line: str) -> _Line:
-    text = tidy(_COMMENT.sub("", line)).strip(",;| ")
+    raw = _COMMENT.sub("", line)
+    text = tidy(raw).strip(",;| ")
     bare = _NETWORKX_ATTRIBUTES.sub("", text)
     # Where something else separates the fields, a comma between digits is a decimal mark.
     decimal = r"(\d),(\d+)" if re.search(r"[;|]|\d \d", bare) else r'(?<=")(\d+),(\d+)(?=")'
     parts = _SEPARATOR.split(re.sub(decimal, r"\1.\2", bare))
-    return _Line(number, text, [field for part in parts if (field := part.strip("\"'()[]"))])
+    return _Line(number, raw, text, [field for part in parts if (field := part.strip("\"'()[]"))])
 
 
-def _links(lines: list[_Line], remarks: list[str]) -> _Links:
+def _links(lines: list[_Line], remarks: list[str]) -> Links:
     start = next((i for i, line in enumerate(lines) if not _is_heading(line)), len(lines))
     header, body = lines[start - 1].fields if start else [], lines[start:]
     if header[1:] and header[0].casefold() in _SOURCE_WORDS:
-        if header[2:] and header[2].casefold() == "loss":
-            remarks.append(
-                "unless --loss is given, emulated links lose what its third column says"
-            )
-            return _with_losses(body, len(header))
         return _pairs(body, len(header), remarks)
     matrix = _matrix(lines)
     if matrix is None and (wide := next((line for line in body if line.fields[3:]), None)):
@@ -106,8 +132,8 @@ def _is_heading(line: _Line) -> bool:
     return not numbers[0] and 2 * sum(numbers) < len(numbers)
 
 
-def _pairs(lines: list[_Line], most_fields: int, remarks: list[str]) -> _Links:
-    links: _Links = {}
+def _pairs(lines: list[_Line], most_fields: int, remarks: list[str]) -> Links:
+    links: Links = {}
     width = min(max(2, len(lines[0].fields)), max(3, most_fields)) if lines else 2
     for line in lines:
         try:
@@ -123,16 +149,44 @@ def _pairs(lines: list[_Line], most_fields: int, remarks: list[str]) -> _Links:
     return links
 
 
-def _with_losses(lines: list[_Line], most_fields: int) -> _Links:
-    links: _Links = {}
-    for line in lines:
-        (link,) = _pairs([line], most_fields, [])
-        loss = as_number(line.fields[2], ".") if line.fields[2:] else None
-        if loss is None or not 0 <= loss <= 1:
-            raise RanrcError(f"line {line.number}: {shorten(line.text)} needs a loss from 0 to 1")
-        if links.setdefault(link, loss) != loss:
+def _cells(line: _Line, header: _Line) -> list[str]:
+    """Where the header has a delimiter, cells may be empty, or hold spaces."""
+    delimiter = next((mark for mark in "\t;|," if mark in header.raw and mark in line.raw), None)
+    if delimiter is None:
+        return line.fields
+    return [as_text(cell) for row in split_lines([line.raw], delimiter) for cell in row.cells]
+
+
+def _measurements(lines: list[_Line], remarks: list[str]) -> "Links | nx.DiGraph[str] | None":
+    """A table with the sender, the receiver and a loss or delivery in any of its columns."""
+    for at, header in enumerate(lines[:_MOST_TITLES]):
+        names = [cell.casefold() for cell in _cells(header, header)]
+        columns = [
+            next((index for index, name in enumerate(names) if fits(name)), -1)
+            for fits in (_SOURCE_WORDS.__contains__, _TARGET_WORDS.__contains__, tells_loss)
+        ]
+        if min(columns) >= 0:
+            body = lines[at + 1 :]
+            break
+    else:
+        return None
+    found: dict[tuple[str, str], list[float]] = {}
+    for line in body:
+        cells = _cells(line, header)
+        where = f"line {line.number}: {shorten(line.text)}"
+        sender, receiver, share = ((cells + [""] * len(names))[index] for index in columns)
+        if len(cells) > len(names) or not sender or receiver in ("", sender):
+            raise RanrcError(f"{where} is no link between two nodes, under this header")
+        found.setdefault((sender, receiver), []).append(read_loss(names[columns[2]], share, where))
+        # Further columns, such as a time or a channel, tell repeated measurements apart.
+        if len(names) == 3 and len(set(found[sender, receiver])) > 1:
             raise RanrcError(f"line {line.number}: this link has another loss on an earlier line")
-    return links
+    if len(found) < len(body):
+        remarks.append("took the mean of each link's measurements")
+    means = {link: round(fmean(losses), 12) for link, losses in found.items()}
+    if all(is_number(node) for link in means for node in link):
+        return {(_node(a), _node(b)): loss for (a, b), loss in means.items()}
+    return nx.DiGraph([(*link, {"loss": loss}) for link, loss in means.items()])
 
 
 def _pair(line: _Line, width: int, *, named: bool) -> tuple[int, int]:
@@ -159,7 +213,7 @@ def _node(field: str) -> int:
     return node
 
 
-def _matrix(lines: list[_Line]) -> _Links | None:
+def _matrix(lines: list[_Line]) -> Links | None:
     """The links, if the file ends in a square of numbers, with or without labels around it."""
     rows = [line.fields for line in lines]
     width = len(rows[-1]) if rows else 0
@@ -194,7 +248,7 @@ def _matrix(lines: list[_Line]) -> _Links | None:
     return dict.fromkeys(links)
 
 
-def _count_from_one(links: _Links, remarks: list[str]) -> _Links:
+def _count_from_one(links: Links, remarks: list[str]) -> Links:
     if any(0 in link for link in links):
         remarks.append("its nodes count from 0, so its 0 is node 1, its 1 is node 2, and so on")
         links = {(sender + 1, receiver + 1): loss for (sender, receiver), loss in links.items()}

@@ -9,6 +9,11 @@ from ranrc._inputs.cells import name_some
 from ranrc._inputs.limits import MAX_NODE
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".xlsx", ".xls")
+# These count only in a folder with none of the above, beside which they are settings or backups.
+_OTHER_SUFFIXES = (
+    *(".json", ".jsonl", ".ndjson", ".npy", ".npz", ".svm", ".libsvm"),
+    *(".gz", ".bz2", ".xz", ".zip"),
+)
 
 
 def table_files(paths: Sequence[str | Path], notes: list[str] | None = None) -> list[Path]:
@@ -29,13 +34,12 @@ def _tables_in(folder: Path, notes: list[str]) -> list[Path]:
     # Excel keeps a file named ~$… beside each open workbook.
     entries = [path for path in folder.iterdir() if not path.name.startswith((".", "~$"))]
     entries.sort(key=_natural_order)
-    tables = [
-        path
-        for path in entries
-        if path.suffix.lower() in _SUFFIXES and path.stem.lower() != "readme" and not path.is_dir()
+    files = [path for path in entries if path.stem.lower() != "readme" and not path.is_dir()]
+    tables = [path for path in files if path.suffix.lower() in _SUFFIXES] or [
+        path for path in files if path.suffix.lower() in _OTHER_SUFFIXES
     ]
     if not tables:
-        raise RanrcError(f"the folder {folder} holds no table ({', '.join(_SUFFIXES)})")
+        raise RanrcError(f"the folder {folder} holds no table ({', '.join(_SUFFIXES)}, …)")
     if others := [path.name for path in entries if path not in tables]:
         notes.append(f"Did not take for tables in {folder}: {name_some(others)}.")
     return tables

@@ -23,6 +23,11 @@ def check_rows(count: int) -> None:
         )
 
 
+def check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise RanrcError(f"the table is over the limit of {MAX_CELLS:,} cells; keep a part of it")
+
+
 def check_rows_roughly(count: int) -> None:
     """Refuses early, by a count that was quick to make and includes rows that are no data."""
     check_rows(count - _MOST_SKIPPED_ROWS)

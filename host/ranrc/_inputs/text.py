@@ -1,11 +1,17 @@
 """The one place that reads and decodes a user's file."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import re
+import zipfile
 from pathlib import Path
+from typing import Any
 
 from ranrc._errors import RanrcError
-from ranrc._inputs.limits import MAX_FILE_BYTES
+from ranrc._inputs.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -18,6 +24,8 @@ _MARKS = {
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _DOS_END_OF_FILE = "\x1a"
+_ZIP_MARK = b"PK\x03\x04"
+_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 
 
 def read_text(path: Path, what: str) -> str:
@@ -26,6 +34,7 @@ def read_text(path: Path, what: str) -> str:
 
 
 def read_bytes(path: Path, what: str) -> bytes:
+    """Unpacked, if the file is compressed or is a zip of one file."""
     if path.is_dir():
         raise RanrcError(f"the {what} {path} is a folder; name a file")
     try:
@@ -35,8 +44,37 @@ def read_bytes(path: Path, what: str) -> bytes:
         raise RanrcError(f"the {what} {path} does not exist") from None
     except OSError as error:
         raise RanrcError(f"cannot read the {what} {path}: {error.strerror}") from None
+    try:
+        data = data if len(data) > MAX_FILE_BYTES else _unpacked(data)
+    except Exception as error:  # Each compression has errors of its own.
+        raise RanrcError(f"cannot unpack the {what} {path}: {error}") from None
     if len(data) > MAX_FILE_BYTES:
         raise RanrcError(f"the {what} {path} is over the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def zip_members(data: bytes) -> list[str]:
+    """The files in a zip, but for folders and what macOS adds. Of anything else, none."""
+    if not data.startswith(_ZIP_MARK):
+        return []
+    try:
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    except zipfile.BadZipFile:
+        return []
+    if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+        raise RanrcError(
+            f"it unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; "
+            "save the one table as CSV"
+        )
+    return [part.filename for part in parts if not re.search(r"/$|(^|/)\.[_D]", part.filename)]
+
+
+def _unpacked(data: bytes) -> bytes:
+    for mark, module in _COMPRESSIONS.items():
+        if re.match(mark, data):
+            return bytes(module.open(io.BytesIO(data)).read(MAX_FILE_BYTES + 1))
+    if len(members := zip_members(data)) == 1:
+        return zipfile.ZipFile(io.BytesIO(data)).open(members[0]).read(MAX_FILE_BYTES + 1)
     return data
 
 

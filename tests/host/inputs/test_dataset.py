@@ -167,7 +167,7 @@ def test_a_workbook_is_read_from_its_first_sheet_with_a_table(load):
 
 
 def test_a_workbook_that_unpacks_too_large_is_refused(load, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr("ranrc._inputs.text.MAX_UNPACKED_BYTES", 2**20)
     buffer = io.BytesIO(xlsx(Data=VALUES))
     with zipfile.ZipFile(buffer, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding.xml", bytes(2**20))

@@ -51,8 +51,8 @@ def test_forms_that_need_a_note(read, text):
 
 def test_a_column_headed_loss_is_kept(read):
     losses = {}
-    read("From;To;LOSS\n0;1;0,25  # -71 dBm\n1;0;1", [], losses)
-    assert losses == {(1, 2): 0.25, (2, 1): 1}
+    read("From;To;LOSS\n0;1;0,25  # -71 dBm\n1;0;0", [], losses)
+    assert losses == {(1, 2): 0.25, (2, 1): 0}
 
 
 @pytest.mark.parametrize(

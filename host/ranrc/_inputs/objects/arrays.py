@@ -3,6 +3,7 @@
 import decimal
 import math
 import numbers
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,10 +21,10 @@ def as_tables(data: Any) -> Table | dict[str, Table]:
     """One table, or one for each node by its owner's name: a key, or `data[0]`, `data[1]`, …"""
     parts = _parts(data)
     if parts is None:
-        return _as_table("data", data)
+        return as_table("data", data)
     if len(parts) > MAX_NODE:
         raise RanrcError(f"data has {len(parts)} tables, one a node; the limit is {MAX_NODE}")
-    return {name: _as_table(name, part) for name, part in parts.items()}
+    return {name: as_table(name, part) for name, part in parts.items()}
 
 
 def by_label(column: Any, data: Any) -> Any:
@@ -59,13 +60,15 @@ def _is_table(item: Any) -> bool:
     return getattr(item, "ndim", 0) == 2 or hasattr(item, "to_numpy")
 
 
-def _as_table(name: str, data: Any) -> Table:
+def as_table(name: str, data: Any) -> Table:
     try:
+        if isinstance(data, Mapping) and any(map(_is_series, data.values())):
+            data = sys.modules["pandas"].DataFrame(data)  # which pairs them by their indices
         header, grid = _header_and_grid(data)
         grid = grid[:, None] if grid.ndim == 1 else grid
         sound = grid.ndim == 2 and grid.size > 0
         rows = [Row(n, list(map(_cell, row))) for n, row in enumerate(grid.tolist(), 1)]
-    except (TypeError, ValueError, KeyError, IndexError):
+    except (TypeError, ValueError, LookupError, AttributeError):
         sound = False
     if not sound:
         raise RanrcError(
@@ -75,7 +78,13 @@ def _as_table(name: str, data: Any) -> Table:
     if grid.shape[1] > MAX_COLUMNS:
         raise RanrcError(f"{name} has {grid.shape[1]:,} columns; the limit is {MAX_COLUMNS:,}")
     names = None if header is None else [tidy(str(label)) for label in header]
-    return Table(names, grid.shape[1], rows, separator=None, row_word="row")
+    kinds = getattr(data, "dtypes", ()) if hasattr(data, "columns") else ()
+    categorical = [index for index, kind in enumerate(kinds) if str(kind) == "category"]
+    return Table(names, grid.shape[1], rows, None, "row", categorical)
+
+
+def _is_series(item: Any) -> bool:
+    return isinstance(item, getattr(sys.modules.get("pandas"), "Series", ()))
 
 
 def _header_and_grid(data: Any) -> tuple[list[Any] | None, Any]:
@@ -85,7 +94,8 @@ def _header_and_grid(data: Any) -> tuple[list[Any] | None, Any]:
     if fields := getattr(getattr(data, "dtype", None), "names", None):
         data = {field: data[field] for field in fields}
     elif isinstance(data, list) and data and isinstance(data[0], Mapping):
-        data = {key: [record.get(key) for record in data] for key in data[0]}
+        keys = dict.fromkeys(key for record in data for key in record)
+        data = {key: [record.get(key) for record in data] for key in keys}
     if isinstance(data, Mapping):
         return list(data), np.ma.stack(list(map(_as_objects, data.values())), axis=1)
     return None, _as_objects(data)
@@ -98,7 +108,10 @@ def _as_objects(data: Any) -> Any:
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, numbers.Real | np.bool_ | decimal.Decimal):
-        return "NaN" if math.isnan(value) else float(value)
+        try:
+            return "NaN" if math.isnan(value) else float(value)
+        except OverflowError:
+            return math.inf
     if isinstance(value, list | tuple | np.ndarray):
         raise TypeError
     return "" if value is None or str(value) in _PANDAS_GAPS else tidy(str(value))

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import (
     Cell,
@@ -23,6 +25,7 @@ from ranrc._inputs.tables.decimals import choose_decimal
 from ranrc._inputs.tables.kinds import Kind
 from ranrc._inputs.tables.selection import Selection
 from ranrc._inputs.tables.table import Table, name_lines
+from ranrc._inputs.tables.times import as_seconds
 
 _FILL_VALUES = 1e30  # Beyond this, --missing 9.97e36 also matches 9.96921e36.
 
@@ -59,7 +62,7 @@ def read_records(
     notes: list[str],
 ) -> list[Record]:
     columns = list(zip(selection.used, kinds, strict=True))
-    numeric = [index for index, kind in columns if not kind.of_words]
+    numeric = [index for index, kind in columns if not (kind.of_words or kind.date_order)]
     for index, kind in columns:
         if kind.sign:
             _remove_sign(table.rows, index, kind.sign)
@@ -70,6 +73,8 @@ def read_records(
     def value(row: Row, index: int, kind: Kind) -> Cell:
         cell = row.cells[index]
         try:
+            if kind.date_order:
+                return _time(cell, kind.date_order)
             return _word(cell, kind) if kind.of_words else _number(cell, decimal, numbers)
         except _IncompleteRowError as problem:
             raise _IncompleteRowError(
@@ -114,6 +119,8 @@ def _mark_value(mark: str, decimal: str) -> float | None:
 
 def _check_length(row: Row, width: int, needed: int) -> None:
     """In a row of the wrong length, no cell is sure to be under its own name."""
+    if not row.cells:
+        raise _IncompleteRowError(f"line {row.line} is damaged or cut short")
     mismatch = f"line {row.line} has {len(row.cells)} cells for {width} columns"
     if any(cell != "" for cell in row.cells[width:]):
         raise RanrcError(f"{mismatch}; put quotes around a cell that holds the separator")
@@ -142,8 +149,20 @@ def _number(cell: Cell, decimal: str, marks: list[float]) -> float:
     return value
 
 
+def _time(cell: Cell, order: str) -> float:
+    if is_missing(cell):
+        raise _absent(cell)
+    if (seconds := as_seconds(cell, order)) is None:
+        raise _IncompleteRowError(f"{shorten(as_text(cell))} is not a time")
+    return seconds
+
+
 def _matches(value: float, mark: float) -> bool:
-    return math.isclose(value, mark, rel_tol=5e-3 if abs(mark) > _FILL_VALUES else 1e-11)
+    if abs(mark) > _FILL_VALUES:
+        return math.isclose(value, mark, rel_tol=5e-3)
+    # A table that was ever in 32-bit floats has -999.90002 for -999.9.
+    is_exact = mark == float(np.float32(mark))
+    return math.isclose(value, mark, rel_tol=1e-11 if is_exact else 2**-24)
 
 
 def _word(cell: Cell, kind: Kind) -> Cell:

@@ -4,8 +4,11 @@ import re
 
 from ranrc._inputs.cells import Cell, as_text, fold, is_label
 
-_EXPORTED = re.compile(r"row[._ ]?names?|unnamed: ?\d+|\.\.\.1")
-_COUNTER = re.compile(r"#|id|index|(?:row|record|obs)(?:[._ ]?(?:id|no\.?|number))?|n[or]\.?|n°")
+_EXPORTED = re.compile(r"row[._ ]?names?|unnamed: ?\d+|qid|\.\.\.1")
+_COUNTER = re.compile(
+    r"#|id|index|(?:row|record|obs|entry)(?:[._ ]?(?:id|no\.?|number))?|n[or]\.?|n°"
+    r"|(?:sample|reading|message|msg|packet)[._ ]?(?:id|no\.?|number)|seq"
+)
 
 
 def counts_rows(cells: list[Cell]) -> bool:

@@ -1,4 +1,4 @@
-"""From a file's bytes to named columns: finding the header and the data among the rows."""
+"""From text or a sheet to named columns: finding the header and the data among the rows."""
 
 import re
 from collections import Counter
@@ -12,12 +12,13 @@ from ranrc._inputs.cells import (
     Row,
     as_text,
     filled,
+    fold,
     is_label,
     is_number,
     name_some,
     quote_row,
 )
-from ranrc._inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINES, check_rows_roughly
+from ranrc._inputs.limits import MAX_COLUMNS, check_cells, check_rows_roughly
 from ranrc._inputs.tables.delimited import (
     GAPS,
     choose_separator,
@@ -27,14 +28,12 @@ from ranrc._inputs.tables.delimited import (
 )
 from ranrc._inputs.tables.header import find_header, numeric_columns
 from ranrc._inputs.tables.row_labels import counts_rows
-from ranrc._inputs.tables.workbook import is_workbook, read_workbook
-from ranrc._inputs.text import decode
 
 _SAMPLE_ROWS = 200
 _FEWEST_ROWS_OF_WORDS = 5  # With fewer, a file without numbers is hardly a table.
 _DIGIT = re.compile(r"\d")
-# The space tells a comment from "#N/A", "#12" and a column named "#".
-_COMMENT = re.compile(r"\s*(?:#+|%|//)(?: (?=\s*[^\s,;|])|$)")
+# The space tells a comment from "#N/A", "#12" and a column named "#". InfluxDB's have none.
+_COMMENT = re.compile(r"\s*(?:#+|%|//)(?: (?=\s*[^\s,;|])|$|(?=(?:group|datatype|default),))")
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|totale|sum|summe|gesamt|mean|average):?", re.I)
 
 
@@ -45,16 +44,16 @@ class Table:
     rows: list[Row]  # Each has the length that it has in the file.
     separator: str | None  # None if it was never text.
     row_word: str = "line"  # what `Row.line` counts
+    categorical: Collection[int] = ()  # the columns that a DataFrame declares so
 
     def column(self, index: int) -> list[Cell]:
         return [row.cells[index] for row in self.rows if index < len(row.cells)]
 
 
-def parse_table(
-    data: bytes,
+def parse_text(
+    text: str,
     notes: list[str],
     *,
-    encoding: str | None,
     decimal: str | None,
     all_rows: bool,
     fewest_columns: int,
@@ -64,16 +63,6 @@ def parse_table(
 
     `all_rows`: every row will be used. `expected`: names that the header probably holds.
     """
-    if is_workbook(data):
-        rows, note = read_workbook(data, all_rows=all_rows)
-        notes.append(note)
-        return _lay_out(rows, [], None, fewest_columns, expected, notes)
-
-    text, guessed = decode(data, "the file", encoding, remedy=", or name its --encoding")
-    if guessed:
-        notes.append("Read as Windows-1252 text; if names look wrong, give --encoding.")
-    if text.count("\n") > MAX_LINES:
-        raise RanrcError(f"the file is over the limit of {MAX_LINES:,} lines; keep a part of it")
     lines = text.split("\n")
     comments = {}
     for index, line in enumerate(lines):
@@ -88,7 +77,7 @@ def parse_table(
         for row in split_lines([comment.replace('"', "") or "#"], separator)
     ]
     rows = _collect(split_lines(lines, separator))
-    return _lay_out(rows, comment_rows, separator, fewest_columns, expected, notes)
+    return lay_out(rows, comment_rows, separator, fewest_columns, expected, notes)
 
 
 def name_lines(lines: Sequence[int], word: str = "line") -> str:
@@ -103,24 +92,19 @@ def _check_size_roughly(lines: list[str], separator: str, all_rows: bool) -> Non
         count += quotes % 2 == 0 and bool(_DIGIT.search(line))  # A quoted cell may span lines.
     if all_rows:
         check_rows_roughly(count)
-    _check_cells(count * usual_width(list(islice(split_lines(lines, separator), _SAMPLE_ROWS))))
-
-
-def _check_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise RanrcError(f"the table is over the limit of {MAX_CELLS:,} cells; keep a part of it")
+    check_cells(count * usual_width(list(islice(split_lines(lines, separator), _SAMPLE_ROWS))))
 
 
 def _collect(rows: Iterable[Row]) -> list[Row]:
     collected, count = [], 0
     for row in rows:
         count += len(row.cells)
-        _check_cells(count)
+        check_cells(count)
         collected.append(row)
     return collected
 
 
-def _lay_out(
+def lay_out(
     rows: list[Row],
     comments: list[Row],
     separator: str | None,
@@ -168,7 +152,42 @@ def _lay_out(
     if any(map(is_number, header.cells)):
         notes.append(f"Took line {header.line} ({quote_row(header)}) as the header.")
     names = _names(header, width, body, notes)
-    return Table(names, len(names), body, separator)
+    return Table(names, len(names), _under_one_header(body, names, numeric, notes), separator)
+
+
+def _under_one_header(
+    body: list[Row], names: list[str], numeric: list[int], notes: list[str]
+) -> list[Row]:
+    """Joined files repeat their header, and not always in the same order."""
+    first = current = list(map(fold, names))
+    rows: list[Row] = []
+    for row in body:
+        words = [] if any(map(is_number, row.cells)) else [fold(as_text(c)) for c in row.cells]
+        labels = {word for word in words if is_label(word)}
+        is_in_numbers = any(word in labels for i, word in enumerate(words) if i in numeric)
+        if is_in_numbers and labels & set(first) and len(labels) >= min(2, len(first)):
+            current = words
+            notes.append(f"Line {row.line} is another header; matched its columns by name.")
+        elif len(labels) == len(first) > 2 and rows and _is_foreign_header(row, rows[-1]):
+            raise RanrcError(
+                f"line {row.line} ({quote_row(row)}) seems to begin another table; "
+                "keep one table in a file, or remove that line"
+            )
+        elif current == first:
+            rows.append(row)
+        elif len(row.cells) != len(current):
+            rows.append(Row(row.line, []))
+        else:
+            cells = dict(zip(current, row.cells, strict=True))
+            rows.append(
+                Row(row.line, [cells.get(n, "") if first.count(n) == 1 else "" for n in first])
+            )
+    return rows
+
+
+def _is_foreign_header(row: Row, above: Row) -> bool:
+    """And no logger's complaint, which would have a time or a name in common with its rows."""
+    return all(as_text(cell)[:1].isalpha() and cell not in above.cells for cell in row.cells)
 
 
 def _lines(rows: list[Row]) -> str:
@@ -192,6 +211,12 @@ def _names(header: Row, width: int, body: list[Row], notes: list[str]) -> list[s
     names = [as_text(cell) for cell in header.cells]
     sample = body[:_SAMPLE_ROWS]
     filled_width = 1 + max(i for row in sample for i, cell in enumerate(row.cells) if cell != "")
+    longest = max(len(row.cells) for row in body)
+    if any(names[longest:]):
+        raise RanrcError(
+            f"line {header.line} has {len(names)} names but no row has more than {longest} "
+            "cells, so the columns may be shifted; remove the name that has no column"
+        )
     if len(names) >= min(width, filled_width):
         return names
     if len(names) == width - 1 and counts_rows([row.cells[0] for row in body]):

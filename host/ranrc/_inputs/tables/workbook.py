@@ -9,7 +9,7 @@ from contextlib import closing
 
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Cell, Row, is_number, tidy
-from ranrc._inputs.limits import MAX_CELLS, MAX_LINES, MAX_UNPACKED_BYTES, check_rows_roughly
+from ranrc._inputs.limits import MAX_CELLS, MAX_LINES, check_rows_roughly
 
 _ZIP_MARK = b"PK\x03\x04"
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
@@ -26,11 +26,6 @@ def read_workbook(data: bytes, *, all_rows: bool) -> tuple[list[Row], str]:
         raise RanrcError("this is an .xls or password-protected file; save it as .xlsx or CSV")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise RanrcError(
-                    f"the workbook unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; "
-                    "save the one sheet as CSV"
-                )
             if all_rows:
                 check_rows_roughly(_fewest_rows(archive))
         # openpyxl warns of styles and extensions, which do not touch the values.
@@ -46,7 +41,7 @@ def read_workbook(data: bytes, *, all_rows: bool) -> tuple[list[Row], str]:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise RanrcError(
-            "this is not a readable .xlsx workbook; save it as .xlsx or CSV"
+            "this is not a readable .xlsx workbook; save it as .xlsx or CSV, or unpack it"
         ) from error
 
 
