@@ -30,6 +30,7 @@ class Beacon:
             # A random place in each slot, so that no two boards keep colliding.
             due_ms = interval_ms * (slot * 256 + getrandbits(8)) >> 8
             self._listen(due_ms - ticks_diff(ticks_ms(), start))
+            self._radio.is_stalled = False
             self._radio.send(self._frame)
         while self._listen(_QUIET_MS + 2 * interval_ms):
             pass  # others started later

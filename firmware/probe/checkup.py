@@ -12,8 +12,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_FLOAT_BITS = 32 if float(1 << 24) + 1 == 1 << 24 else 64
-
 
 class _Stopwatch:
     def __init__(self) -> None:
@@ -27,7 +25,7 @@ class _Stopwatch:
 
 
 def floats() -> dict:
-    return {"bits": _FLOAT_BITS, "checksum": answers.float_checksum()}
+    return {"bits": console.FLOAT_BITS, "checksum": answers.float_checksum()}
 
 
 def node(rounds: int) -> dict:
@@ -35,7 +33,11 @@ def node(rounds: int) -> dict:
     stopwatch = _Stopwatch()
     gc.collect()
     checksum = rehearsal.play(rounds, stopwatch.timed)
-    result = {"bits": _FLOAT_BITS, "checksum": checksum, "round_us": stopwatch.total_us // rounds}
+    result = {
+        "bits": console.FLOAT_BITS,
+        "checksum": checksum,
+        "round_us": stopwatch.total_us // rounds,
+    }
     result["heap_free"], result["wifi_heap_free"] = console.free_memory()
     result["heap_used"] = gc.mem_alloc()
     return result

@@ -1,24 +1,17 @@
 """What the relay costs on the reference case, emulated with only node 1 attached."""
 
 import argparse
-import json
 import math
 import statistics
 import sys
-import tempfile
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.parts.figures import Figure, print_figures
-from benchmarks.parts.virtual_network import run_virtual
 from ranrc._emulation.network import EmulatedNetwork
-from ranrc._experiment.board_files import board_files
 from ranrc._experiment.network.link_model import air_time_us
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
-from ranrc._firmware_build.loader import load_firmware
 from ranrc._runs.recorder import Recorder
-from ranrc._runs.relay.orders import Clause, Order, encode_setup
 
 
 class Outcome(NamedTuple):
@@ -71,27 +64,6 @@ def overhead(seeds: range) -> list[Figure]:
     ]
 
 
-def virtual_run(plan: Plan, folder: Path) -> tuple[Recorder, float]:
-    """The plan on virtual boards that hold an order to run it, with node 1 as the gateway."""
-    layout = load_firmware().extras.relay.layout
-    files = (board_files(plan, node, 1, None) for node in plan.nodes)
-    setup = encode_setup([json.loads(each["settings.json"]) for each in files])
-    order = Order(layout.RUN, 18, 120, setup, clauses=(Clause(1, layout.GATEWAY),))
-    ordered = {"setup": setup, "order.bin": order.frame(1, bytes(32))}
-    return run_virtual(plan, folder, dict.fromkeys(plan.nodes, ordered))
-
-
-def heap() -> list[Figure]:
-    faults = ("reboot:3@5s", "reboot:1@10s")
-    with tempfile.TemporaryDirectory(prefix="ranrc-") as folder:
-        recorder, least_free = virtual_run(Plan(Experiment(faults=faults)), Path(folder))
-    failures = sum(len(state.failures) for state in recorder.monitor.nodes.values())
-    return [
-        Figure("Virtual boards: least free heap in the first area, B", least_free),
-        Figure("Virtual boards: failures", failures, most=0),
-    ]
-
-
 def heavy_loss(seeds: range) -> Figure:
     summaries = (measure(seed=seed, attached=1, loss=0.6).summary for seed in seeds)
     solved = sum(s["success"] and len(s["x"]) == 15 and s["error"] < 1e-4 for s in summaries)
@@ -102,7 +74,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.relay", description=__doc__)
     parser.add_argument("--seeds", type=int, default=20, help="by default 20")
     seeds = range(parser.parse_args().seeds)
-    return print_figures([*overhead(seeds), heavy_loss(seeds), *heap()])
+    return print_figures([*overhead(seeds), heavy_loss(seeds)])
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Runs on the MicroPython that virtual boards use. These are a PC's times, never a
 Exits with 1 if a target is missed.
 """
 
+import math
 import platform
 import statistics
 import tempfile
@@ -14,20 +15,22 @@ from typing import Any
 
 from benchmarks.parts.figures import Figure, print_figures
 from benchmarks.parts.on_micropython import BASELINE_EPSILON, Baseline, Firmware, ask_interpreter
-from benchmarks.parts.virtual_network import run_virtual
+from benchmarks.parts.virtual_network import order_to_run, run_virtual
 from benchmarks.parts.yardstick import UNTUNED
 from ranrc._console import err, out
 from ranrc._emulation.network import EmulatedBoards
-from ranrc._experiment.memory import LEAST_FREE_HEAP_BYTES, claim_bytes
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._runs.boards import record_run
+from ranrc._runs.recorder import Recorder
+from ranrc._testbed.chips import all_chips
 from ranrc._virtual.interpreter import find_interpreter
 
 _FIRMWARE_BROADCASTS = 3000
-_BASELINE_BROADCASTS = 14_000
+_BASELINE_BROADCASTS = 9000
 _SHORT_RUN = 600
 _REPEATS = 3
+_SEEDS = 20
 
 
 def _plan(**options: Any) -> Plan:
@@ -48,8 +51,7 @@ def against_baseline(folder: Path) -> Iterator[Figure]:
     plan = _plan()
     firmware, baseline = Firmware(plan, folder / "firmware"), Baseline(plan, folder / "baseline")
     bytecode = Firmware(plan, folder / "bytecode", native=False)
-    ours = firmware.run_network(_FIRMWARE_BROADCASTS) or float("nan")
-    theirs = baseline.run_network(_BASELINE_BROADCASTS)
+    firmware.run_network(_FIRMWARE_BROADCASTS)
     for stage in (baseline, bytecode):
         stage.run_network(_SHORT_RUN)  # a round of theirs costs the same throughout
     tree = Firmware(_plan(method="tree"), folder / "tree")
@@ -59,12 +61,19 @@ def against_baseline(folder: Path) -> Iterator[Figure]:
     yield Figure("Round, with the method tree (µs)", along_tree, most=round(fast))
     yield Figure("Round, its bytecode fallback (µs)", fallback)
     yield Figure("Round, baseline (µs)", slow)
-    yield Figure("CPU per round, baseline ÷ firmware", slow / fast, least=20)
-    yield Figure("Broadcasts to 1e-4, firmware", ours)
-    bound = "" if theirs else ", not yet there after"
-    theirs = theirs or _BASELINE_BROADCASTS
-    yield Figure(f"Broadcasts to 1e-4, baseline at ε = {BASELINE_EPSILON}{bound}", theirs)
-    yield Figure("CPU to 1e-4, baseline ÷ firmware", slow * theirs / (fast * ours), least=100)
+    yield Figure("CPU per round, baseline ÷ firmware", slow / fast, least=28)
+    ours = _median_broadcasts(Firmware, folder / "firmware-seeds", _FIRMWARE_BROADCASTS)
+    theirs = _median_broadcasts(Baseline, folder / "baseline-seeds", _BASELINE_BROADCASTS)
+    yield Figure("Median broadcasts to 1e-4, firmware", ours)
+    bound = ", at least" if theirs > _BASELINE_BROADCASTS else ""
+    theirs = min(theirs, _BASELINE_BROADCASTS)
+    yield Figure(f"Median broadcasts to 1e-4, baseline at ε = {BASELINE_EPSILON}{bound}", theirs)
+    yield Figure("CPU to 1e-4, baseline ÷ firmware", slow * theirs / (fast * ours), least=150)
+
+
+def _median_broadcasts(kind: type[Firmware | Baseline], folder: Path, most: int) -> float:
+    stages = (kind(_plan(seed=seed), folder / str(seed)) for seed in range(_SEEDS))
+    return statistics.median(stage.run_network(most) or math.inf for stage in stages)
 
 
 def memory_and_rows(folder: Path) -> Iterator[Figure]:
@@ -87,27 +96,33 @@ def memory_and_rows(folder: Path) -> Iterator[Figure]:
         yield Figure(f"Time per wake, 250 rows ÷ 25, {cost}", long / short, most=10)
 
 
-def first_heap_area(folder: Path) -> Iterator[Figure]:
+def heap(folder: Path) -> Iterator[Figure]:
     """A virtual board's heap cannot grow, so a peak that does not fit makes the run fail."""
-    # A 64-bit build's objects are up to twice a board's, so its figure has no target.
-    least = LEAST_FREE_HEAP_BYTES if find_interpreter().word_bytes == 4 else None
+    smallest = min(chip.heap_bytes for chip in all_chips())
+    # A 64-bit build's objects are up to twice a board's, so it has to run, but has no target.
+    least_with_relay = 20_000 if find_interpreter().word_bytes == 4 else 1
     for method in UNTUNED:
         plan = _plan(method=method, faults=["reboot:3@5s"])
-        recorder, free_bytes = run_virtual(plan, folder / method)
-        summary = recorder.summary()
-        failures = sum(len(node["failures"]) for node in summary["nodes"].values())
-        claims = sum(claim_bytes(plan, node) for node in plan.nodes)
-        is_sound = summary["success"] and not failures and not claims
-        name = f"Least free of a 56 KiB heap, 15 boards through a reboot, {method} (bytes)"
-        yield Figure(name, free_bytes if is_sound else 0, least=least)
+        name = f"Least free heap, 15 boards through a reboot, {method}"
+        outcome = run_virtual(plan, folder / method, heap_bytes=smallest)
+        yield Figure(f"{name}, of 64 KiB (bytes)", _free_if_sound(*outcome), least=1)
+        outcome = run_virtual(plan, folder / f"{method}-relay", order_to_run(plan))
+        free = _free_if_sound(*outcome)
+        yield Figure("  with the relay, of an ESP32's budget", free, least=least_with_relay)
+
+
+def _free_if_sound(recorder: Recorder, free_bytes: float) -> float:
+    summary = recorder.summary()
+    has_failed = any(node["failures"] for node in summary["nodes"].values())
+    return free_bytes if summary["success"] and not has_failed else 0
 
 
 def emulation() -> Iterator[Figure]:
     def measure(**options: Any) -> tuple[float, float]:
         plan = _plan(period_ms=100, broadcasts=6000, **options)
-        start = time.perf_counter()
+        start = time.process_time()
         recorder = record_run(EmulatedBoards(), plan)
-        return time.perf_counter() - start, recorder.summary()["time_s"]
+        return time.process_time() - start, recorder.summary()["time_s"]
 
     # 34 rows a node in both, which takes the table ten times over for 150 nodes.
     with tempfile.TemporaryDirectory(prefix="ranrc-") as folder:
@@ -129,7 +144,7 @@ def main() -> int:
         f"float{floats}; CPython {platform.python_version()}; {platform.machine()}"
     )
     with tempfile.TemporaryDirectory(prefix="ranrc-") as name, err.status("Measuring"):
-        on_micropython = (against_baseline, memory_and_rows, first_heap_area)
+        on_micropython = (against_baseline, memory_and_rows, heap)
         figures = [figure for measure in on_micropython for figure in measure(Path(name))]
         figures += emulation()
     return print_figures(figures)

@@ -13,11 +13,9 @@ FROM_2, FROM_3 = (broadcast(make_node(sender, LINKS))[0] for sender in (2, 3))
 
 @pytest.mark.parametrize(("burst", "mean_length"), [(None, 1 / 0.7), (5, 5)])
 def test_a_receiver_imposes_the_loss_and_bursts_of_the_experiment(burst, mean_length, monkeypatch):
-    monkeypatch.setattr(firmware.board.impairment, "getrandbits", random.Random(0).getrandbits)
+    monkeypatch.setattr(firmware.board.loop, "getrandbits", random.Random(0).getrandbits)
     files = small_plan(loss=0.3, burst=burst).node_files(1, impose_loss=True)
-    impairment = firmware.board.impairment.Impairment(
-        json.loads(files["settings.json"])["imposed_loss"]
-    )
+    impairment = firmware.board.loop.Impairment(json.loads(files["settings.json"])["imposed_loss"])
     losses = [impairment.loses(FROM_2) for _ in range(50_000)]
     bursts = sum(lost for lost, _ in itertools.groupby(losses))
     assert sum(losses) / len(losses) == pytest.approx(0.3, rel=0.05)
@@ -25,6 +23,6 @@ def test_a_receiver_imposes_the_loss_and_bursts_of_the_experiment(burst, mean_le
 
 
 def test_a_cut_silences_one_sender_only():
-    impairment = firmware.board.impairment.Impairment([])
+    impairment = firmware.board.loop.Impairment([])
     impairment.cut = [3]
     assert (impairment.loses(FROM_2), impairment.loses(FROM_3)) == (False, True)

@@ -26,9 +26,7 @@ class _CheckEveryOperation(ast.NodeTransformer):
 
 def _checked_kernels():
     """The firmware's source, failing wherever a board's integers would wrap."""
-    tree = _CheckEveryOperation().visit(
-        ast.parse((FIRMWARE_DIR / "nrc/viper.py").read_text())
-    )
+    tree = _CheckEveryOperation().visit(ast.parse((FIRMWARE_DIR / "nrc/viper.py").read_text()))
     guard = "def _int32(value):\n    assert -2**31 <= value < 2**31\n    return value\n"
     source = guard + ast.unparse(ast.fix_missing_locations(tree))
     return load_firmware().execute("checked", source, "checked")

@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+import json
 from unittest.mock import Mock, call
 
 import pytest
@@ -10,7 +11,7 @@ from ranrc._emulation.board import TICKS_PERIOD
 from ranrc._experiment.board_files import board_files
 from ranrc._runs.records import cut_command
 from support.small_networks import SmallNetwork, is_solved, kinds_of_events
-from support.token_nodes import broadcast, make_node
+from support.token_nodes import broadcast, firmware, make_node
 
 LONG_ENOUGH = {"broadcasts": 360}  # twelve seconds, so that the last counts are reported
 # Least squares, but for a factor that is NaN once exp overflows a board's 32-bit floats.
@@ -83,6 +84,35 @@ def test_a_wedged_radio_is_restarted_and_failing_that_the_chip_is(ailment, reset
     assert node["failures"] == ["OSError('sends still fail after a restart of Wi-Fi')"] * resets
 
 
+def test_sends_that_block_before_they_fail_are_not_taken_for_a_hang():
+    network = SmallNetwork(broadcasts=600)
+    board = network.boards[2]
+    settings = json.loads(board.files["settings.json"]) | {"copies": 6}
+    board.files["settings.json"] = json.dumps(settings).encode()
+
+    def no_memory(*_):
+        board.wait_until(network.clock.now_us + 2_000_000)
+        raise OSError("ESP_ERR_ESPNOW_NO_MEM")
+
+    network.at(1, lambda: setattr(board.espnow, "send", no_memory))
+    summary = network.finish()
+    assert "sends still fail" in summary["nodes"]["2"]["failures"][0]
+    assert not any("hung" in event["text"] for event in summary["events"])
+
+
+@pytest.mark.parametrize(
+    ("heap", "wifi", "fails"),
+    [(200_000, 9000, False), (30_000, 20_000, False), (30_000, 9000, True)],
+)
+def test_a_heap_that_must_grow_may_not_starve_wifi(heap, wifi, fails, monkeypatch):
+    monkeypatch.setattr(firmware.board.loop.gc, "mem_alloc", lambda: heap)
+    monkeypatch.setattr(firmware.board.loop, "free_memory", lambda: (0, wifi))
+    network = SmallNetwork(broadcasts=60)
+    network.boards[2].files |= board_files(network.plan, 2, 1, None)
+    failures = network.finish()["nodes"]["2"]["failures"]
+    assert any("leaves Wi-Fi only 9000 bytes" in failure for failure in failures) == fails
+
+
 def test_a_board_that_hangs_is_reset_by_its_watchdog():
     network = SmallNetwork(broadcasts=750)
     board = network.boards[2]
@@ -134,12 +164,12 @@ def test_a_board_that_cannot_start_says_why():
 
 def test_a_full_buffer_and_the_longest_foreign_frames_only_cost_frames():
     network = SmallNetwork(**LONG_ENOUGH)
-    for time_s in (0.5, 1, 1, 1, 1.5, 1.5, 1.5):  # the first makes it take a longer buffer
+    for time_s in (1, 1, 1, 1.5, 1.5, 1.5):
         network.at(time_s, lambda: network.inject(2, bytes(1470)))
     summary = network.finish()
     assert is_solved(summary)
     node = summary["nodes"]["2"]
-    assert (node["foreign"], node["dropped"], node["radio_restarts"]) == (2, 4, 1)
+    assert (node["foreign"], node["dropped"], node["radio_restarts"]) == (2, 4, 0)
 
 
 def test_an_endless_flood_does_not_keep_a_node_from_waking():

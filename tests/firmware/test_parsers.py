@@ -50,7 +50,7 @@ _, REPORT_FRAME, PAYLOAD_FRAME = receiver_and_its_next_frames()
 def test_a_node_ignores_arbitrary_frames(data):
     node, report, payload = receiver_and_its_next_frames()
     before = state_of(node)
-    assert not firmware.board.impairment.Impairment([]).loses(data)
+    assert not firmware.board.loop.Impairment([]).loses(data)
     assert not node.receive(bytearray(data))
     assert state_of(node) == before
     assert node.receive(report)

@@ -1,1 +1,1 @@
-"""All that touches hardware: the clock, the radio, flash and the serial line."""
+"""All that touches hardware: the clock, the radio, flash and the serial line. Start at `loop`."""

@@ -10,8 +10,9 @@ import machine
 from micropython import const
 
 from nrc import frames
-from nrc.board import console, records, startup
-from nrc.board.impairment import Impairment
+from nrc.assembly import assemble
+from nrc.board import flash
+from nrc.board.console import Console, free_memory, print_failure
 from nrc.board.radio import Radio
 
 TYPE_CHECKING = False
@@ -19,10 +20,7 @@ if TYPE_CHECKING:
     from nrc.extras.commands import Commands
     from nrc.extras.notices import Notices
     from nrc.extras.relay.sampler import Sampler
-    from nrc.node import Inbox, Node
-    from nrc.objective import Objective
 
-_REPORT_EVERY_MS = const(2000)
 _PAUSE_AFTER_FAILURE_MS = const(3000)
 _BOOT_PATIENCE_MS = const(30_000)
 _WAKE_PATIENCE_MS = const(8000)  # beyond a few periods; a send that fails takes two seconds
@@ -32,15 +30,15 @@ _LONGEST_PATIENCE_MS = const(0x3FFF_FFFF)  # twelve days
 def main() -> None:
     try:
         machine.WDT(timeout=_BOOT_PATIENCE_MS)
-        Board(*startup.start()).run()
+        Board(_settings()).run()
     except Exception as error:  # Ctrl-C is not an Exception, so it still reaches the REPL
         gc.collect()
-        sys.print_exception(error)
-        console.report_failure(error)
+        print_failure(error)
         try:
-            from nrc.extras.relay import setup
+            if flash.has_order():
+                from nrc.extras.relay import setup
 
-            setup.note_failure(error)
+                setup.note_failure(error)
         except Exception:  # nothing may keep the board from its reset
             pass
         sleep_ms(_PAUSE_AFTER_FAILURE_MS)
@@ -51,50 +49,46 @@ def main() -> None:
         machine.WDT(timeout=_LONGEST_PATIENCE_MS)
 
 
+def _settings() -> dict:
+    if not flash.has_order():
+        return flash.read_settings()
+    from nrc.extras.relay import setup
+
+    return setup.obey(flash.read_settings())
+
+
 class Board:
-    def __init__(
-        self,
-        settings: dict,
-        radio: Radio,
-        node: "Node",
-        objective: "Objective",
-        identity: str,
-        anchor: object,
-    ) -> None:
-        self.radio = radio
-        self.node = node
-        self._objective = objective
-        self._identity = identity
-        self._anchor = anchor  # in the heap area that was claimed at boot, if any
-        self._relay: Sampler | None = None
-        self._sampled_experiment = settings.get("relaying") and settings["experiment"]
+    # Each of these loads when it is first needed, which in most runs is never.
+    _commands: "Commands | None" = None
+    _notices: "Notices | None" = None
+    _relay: "Sampler | None" = None
+
+    def __init__(self, settings: dict) -> None:
+        sleep_ms(settings["start_delay_ms"])  # radios that start together brown out a hub
+        # Wi-Fi takes its memory first; a Python heap that grew before it can starve it.
+        self.radio = Radio(settings["channel"], settings["txpower"], settings["receive_buffer"])
+        self._anchor = "heap_needed" in settings and _grow_heap(settings)
+        shard, key = flash.read_shard(), flash.read_key()
+        self.node, objective = assemble(settings, shard, key, flash.count_boot())
+        self.node.on_stale = lambda inbox: self._load_notices().note_stale(inbox)  # type: ignore[method-assign]
+        self._console = Console(settings, self.node, objective, self.radio)
+        self._impairment = Impairment(settings["imposed_loss"])
         self._period_ms = settings["period_ms"]
         self._first_wake_ms = settings.get("first_wake_ms", 0)
         self._copies = settings["copies"]
-        self._impairment = Impairment(settings["imposed_loss"])
-        self._log = console.WakeLog(node, settings["log_capacity"])
+        self._late_ms = 0
         self._stdin = select.poll()
         self._stdin.register(sys.stdin, select.POLLIN)
-        self._commands: Commands | None = None
-        self._notices: Notices | None = None
-        self._late_ms = 0
-        self._heap = (0, 0)
-        self._reported_at = ticks_ms()
-        self._reported_view: tuple = ()
-        node.on_stale = self._note_stale  # type: ignore[method-assign]
+        if settings.get("relaying"):
+            from nrc.extras.relay.sampler import Sampler
+
+            self._relay = Sampler(self.node, self.radio, settings["experiment"])
+        gc.threshold(-1)  # undoes main.py's
+        self._console.introduce()
 
     def run(self) -> None:
         period = self._period_ms
         watchdog = machine.WDT(timeout=_WAKE_PATIENCE_MS + 4 * period + self._first_wake_ms)
-        if self._sampled_experiment:
-            gc.collect()
-            from nrc.extras.relay.sampler import (
-                Sampler,  # only now, to fill the gaps that the boot left
-            )
-
-            self._relay = Sampler(self.node, self.radio, self._sampled_experiment)
-        gc.threshold(-1)  # undoes main.py's
-        self._introduce()
         due = ticks_add(ticks_ms(), self._first_wake_ms + (period * getrandbits(8) >> 8))
         while True:
             self._listen_until(due)  # type: ignore[arg-type]  # the stubs' ticks are opaque
@@ -115,23 +109,24 @@ class Board:
         elif len(frame) == frames.NOTICE_BYTES and frame[frames.PART_AT] == frames.NOTICE_PART:
             self._load_notices().receive(frame)
         elif self.node.receive(frame):
-            self._log.note(frame)
+            self._console.note(frame)
 
     def wake(self) -> None:
         broadcast = self.node.wake()
-        self._report()
-        heard = self._log.print()  # first, so that nobody logs a frame whose sender did not
+        was_told = self._read_commands()
+        status = self._console.print_status(self._impairment.cut, self._late_ms, was_told)
+        heard = self._console.print_wake()  # first, so that no frame is logged before its wake
         if self._notices:
             broadcast = broadcast + self._notices.wake()
         for _ in range(self._copies):
             for frame in broadcast:
                 self.radio.send(frame)
         if self._relay:
-            self._impairment.cut = self._relay.wake(heard)
+            self._impairment.cut = self._relay.wake(heard, status)
         self.radio.watch()
 
     def _listen_until(self, due: int) -> None:
-        while not self._log.is_full():
+        while not self._console.is_full():
             wait = ticks_diff(due, ticks_ms())
             if wait < -self._period_ms:
                 return  # a flood of frames must not silence the node
@@ -140,85 +135,63 @@ class Board:
                 return
             self.receive(frame)
 
+    def _read_commands(self) -> bool:
+        """True if the host has said which links are cut."""
+        if not self._stdin.poll(0):
+            return False
+        if not self._commands:
+            from nrc.extras.commands import Commands
+
+            self._commands = Commands(self._stdin, self._pass_to_relay)
+        if (cut := self._commands.read_cut()) is not None:
+            self._impairment.cut = cut
+        return cut is not None
+
     def _pass_to_relay(self, frame: bytes) -> None:
         if self._relay:
             self._relay.receive(frame)
         else:
-            from nrc.extras.relay import orders  # a testbed on USB never hears one
+            from nrc.extras.relay import orders
 
             orders.heed(frame, self.radio)
 
-    def _note_stale(self, inbox: "Inbox") -> None:
-        self._load_notices().note_stale(inbox)
-
     def _load_notices(self) -> "Notices":
         if not self._notices:
-            from nrc.extras.notices import Notices  # seldom needed, so it costs no heap till then
+            from nrc.extras.notices import Notices
 
             self._notices = Notices(self.node)
         return self._notices
 
-    def _read_cut(self) -> list[int] | None:
-        if not self._commands:
-            from nrc.extras.commands import Commands  # most runs send none
 
-            self._commands = Commands(self._stdin, self._pass_to_relay)
-        return self._commands.read_cut()
+class Impairment:
+    """Loss and cut links that a receiver imposes, since boards on a desk all hear each other."""
 
-    def _introduce(self) -> None:
-        self._reported_at = ticks_ms()
-        self._heap = console.free_memory()
-        print(self._identity)
+    def __init__(self, lossy_links: list[list[int]]) -> None:
+        """Each is a sender and two chances in 65536 of a loss: after a frame, and after a loss."""
+        self.cut: list[int] = []
+        self._links = {link[0]: [False, link[1], link[2]] for link in lossy_links}
 
-    def _report(self) -> None:
-        node, radio = self.node, self.radio
-        cut = self._read_cut() if self._stdin.poll(0) else None
-        if cut is not None:
-            self._impairment.cut = cut
-        holding = node.method.holding
-        view = (node.epoch, node.membership.members, holding)
-        if ticks_diff(ticks_ms(), self._reported_at) >= _REPORT_EVERY_MS:
-            self._introduce()
-        elif view == self._reported_view and cut is None:
-            return
-        self._reported_view = view
-        # A tenth of its time is lost. The allowance is for one stall soon after the boot.
-        is_slow = self._late_ms > (node.sequence + 100) * self._period_ms // 10
-        # JSON by hand, since a dict and its keys would take several times the heap.
-        status = (
-            '{"node":%d,"boot":%d,"epoch":%d,"cause":"%s","members":"%x","listeners":"%x",'
-            '"cut":%s,"send_errors":%d,"radio_restarts":%d,"dropped":%d,"bad_numbers":%d,'
-            '"foreign":%d,"corrupt":%d,"replayed":%d,"slow":%s,"late_ms":%d,'
-            '"holding":%s,"heap_free":%d,"wifi_heap_free":%d}'
-        )
-        fields = (
-            node.identity,
-            node.boot,
-            node.epoch,
-            node.cause,
-            _mask(node.membership.members),
-            _mask(node.membership.listeners),
-            self._impairment.cut,
-            radio.send_errors,
-            radio.restarts,
-            radio.dropped(),
-            self._objective.bad_numbers,
-            node.refused["foreign"],
-            node.refused["corrupt"],
-            node.refused["replayed"],
-            "true" if is_slow else "false",
-            self._late_ms,
-            "true" if holding else "false",
-            self._heap[0],
-            self._heap[1],
-        )
-        print(records.line(records.STATUS, status % fields))
-        if self._relay:
-            self._relay.note_status(fields)
+    def loses(self, frame: bytearray) -> bool:
+        sender = frame[frames.SENDER_AT] if len(frame) > frames.SENDER_AT else 0
+        link = self._links.get(sender)  # whether it lost the last frame, and its two chances
+        if link:
+            link[0] = getrandbits(16) < link[1 + link[0]]
+            if link[0]:
+                return True
+        return sender in self.cut
 
 
-def _mask(nodes: list[int]) -> int:
-    mask = 0
-    for node in nodes:
-        mask |= 1 << node
-    return mask
+def _grow_heap(settings: dict) -> list | None:
+    """Now and once, if it is too small, rather than whenever it runs short.
+
+    The heap gives back an area that holds nothing, so the result must be kept.
+    """
+    free = free_memory()[0]
+    lacking = settings["heap_needed"] - gc.mem_alloc() - free
+    if lacking <= 0:
+        return None
+    anchor = [None] * (max(lacking, free) // 4 + 1)  # too large for the present area
+    anchor.clear()  # shrinks it in place
+    if (left := free_memory()[1]) < settings["least_internal_ram"]:
+        raise MemoryError("this experiment leaves Wi-Fi only %d bytes of internal RAM" % left)
+    return anchor

@@ -7,7 +7,7 @@ from micropython import const
 _EVERYONE = const(b"\xff\xff\xff\xff\xff\xff")
 _ERRORS_BEFORE_RESTART = const(3)
 _ERRORS_BEFORE_REBOOT = const(5)
-_LONGEST_OWN_FRAME = const(250)
+_FULL_POWER_DBM = const(20)
 _QUIET_WAKES_BEFORE_RESTART = const(24)  # in time to keep the links from being given up
 
 
@@ -15,15 +15,14 @@ class Radio:
     def __init__(self, channel: int, txpower: float | None, buffer_bytes: int) -> None:
         self.send_errors = 0
         self.restarts = 0
+        self.is_stalled = False  # a send has failed since the last `watch`
         self._channel = channel
-        self._txpower = txpower
+        self._txpower = txpower or _FULL_POWER_DBM
         self._errors_in_a_row = 0
         self._quiet_wakes = 0
-        self._slots: list = [None, bytearray(_LONGEST_OWN_FRAME), 0, 0]
-        self._takes_long_frames = False
+        self._slots: list = [None, bytearray(espnow.MAX_DATA_LEN), 0, 0]  # strangers' frames too
         self._station = network.WLAN(network.STA_IF)
         self._link = espnow.ESPNow()
-        type(self._link)._data = None  # type: ignore[assignment]  # frees irecv's 1.5 kB buffer
         self._link.config(rxbuf=buffer_bytes)
         self._start()
 
@@ -43,11 +42,7 @@ class Radio:
         try:
             if not self._link.recvinto(self._slots, timeout_ms):
                 return None
-        except ValueError:
-            # The ring is out of step, as when a read overtakes the other core. Or a stranger's
-            # frame was too long for the buffer, which wipes the ring: from now on, have room.
-            if not self._takes_long_frames:
-                self._slots[1], self._takes_long_frames = bytearray(espnow.MAX_DATA_LEN), True
+        except ValueError:  # the ring is out of step, as when a read overtakes the other core
             self.restarts += 1
             self._link.active(False)
             self._open_link()
@@ -59,11 +54,14 @@ class Radio:
         return self._slots[1]
 
     def send(self, frame: bytes | bytearray) -> None:
+        if self.is_stalled:
+            return  # each failure can take two seconds, and a few would set off the watchdog
         try:
             # A broadcast has no answer to wait for. Any buffer will do, whatever the stub says.
             self._link.send(_EVERYONE, frame, False)  # type: ignore[arg-type]
             self._errors_in_a_row = 0
         except OSError:
+            self.is_stalled = True
             self.send_errors += 1
             self._errors_in_a_row += 1
             if self._errors_in_a_row == _ERRORS_BEFORE_RESTART:
@@ -73,6 +71,7 @@ class Radio:
         """Call once a wake. Reception can stop with no error, so long silence counts as one."""
         if self._errors_in_a_row >= _ERRORS_BEFORE_REBOOT:  # a lasting NO_MEM needs a reset
             raise OSError("sends still fail after a restart of Wi-Fi")
+        self.is_stalled = False
         self._quiet_wakes += 1
         if self._quiet_wakes >= _QUIET_WAKES_BEFORE_RESTART:
             self._restart()
@@ -84,8 +83,7 @@ class Radio:
         station.disconnect()  # an access point would choose the channel
         station.config(channel=self._channel)
         station.config(pm=station.PM_NONE)
-        if self._txpower is not None:
-            station.config(txpower=self._txpower)
+        station.config(txpower=self._txpower)  # always, as the last one outlasts a soft reset
         if station.config("channel") != self._channel:
             raise OSError("the radio refuses channel %d" % self._channel)
         self._open_link()

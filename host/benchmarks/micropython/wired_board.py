@@ -11,7 +11,7 @@ class _Wire:
     send_errors = restarts = 0
 
     def __init__(self, channel: int, txpower: float | None, buffer_bytes: int) -> None:
-        self.buffers = bytearray(buffer_bytes), bytearray(250)
+        self.buffers = bytearray(buffer_bytes), bytearray(1470)
         self.sent: list[bytearray] = []
         self.send = self.sent.append
 
@@ -27,15 +27,15 @@ class _Wire:
 
 class Node:
     def __init__(self, identity: int) -> None:
-        from nrc.board import loop, startup  # here, so that its code is counted as the node's heap
+        from nrc.board import flash, loop  # here, so that its code is counted as the node's heap
 
-        startup.Radio = _Wire
-        startup.sleep_ms = lambda duration: None
+        loop.Radio = _Wire
+        loop.sleep_ms = lambda duration: None
         machine._attach(None, machine.PWRON_RESET)
         os.chdir(str(identity))
         with open("boots.txt", "w") as file:
             file.write("0")
-        self._board = loop.Board(*startup.start())
+        self._board = loop.Board(flash.read_settings())
         os.chdir("..")
         self.receive = self._board.receive
 

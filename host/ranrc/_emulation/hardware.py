@@ -127,7 +127,9 @@ def modules() -> dict[str, Any]:
     return {
         # CPython's memory says nothing about a board's, so both heaps read 0.
         "esp32": SimpleNamespace(idf_heap_info=lambda capabilities: []),
-        "gc": SimpleNamespace(collect=lambda: None, mem_free=lambda: 0, threshold=_whole),
+        "gc": SimpleNamespace(
+            collect=lambda: None, mem_alloc=lambda: 1 << 29, mem_free=lambda: 0, threshold=_whole
+        ),
         "espnow": SimpleNamespace(ESPNow=lambda: running().espnow, MAX_DATA_LEN=MAX_DATA_LEN),
         "machine": SimpleNamespace(
             WDT=lambda *, timeout: running().watchdog.start(_whole(timeout)),

@@ -31,7 +31,7 @@ def board_files(
     settings |= {
         "start_delay_ms": _TURN_MS * turn,
         "first_wake_ms": settings.get("first_wake_ms", 0) + waiting_ms,
-        "heap_claim": memory.claim_bytes(plan, node),
+        "heap_needed": memory.heap_needed(plan, node),
         "least_internal_ram": memory.LEAST_INTERNAL_RAM_BYTES,
         "holds": cable_parts(plan, channel, txpower),
     }

@@ -5,6 +5,7 @@ import re
 import subprocess
 import tempfile
 import threading
+from collections.abc import Mapping
 from pathlib import Path
 
 import mpy_cross
@@ -39,7 +40,7 @@ def compile_module(source: str, name: str, arch: str | None) -> bytes:
         return _compile(source, name, arch)
 
 
-def firmware_files(arch: str | None) -> dict[str, bytes]:
+def firmware_files(arch: str | None, user_modules: Mapping[str, str] = {}) -> dict[str, bytes]:
     """The content of each firmware file, by its path on the board."""
     sources = dict(sorted(current_sources().items()))
     files = {"main.py": sources.pop("main.py").encode()}
@@ -49,6 +50,8 @@ def firmware_files(arch: str | None) -> dict[str, bytes]:
     for path, source in sources.items():
         name = _VIPER if path == _BYTECODE else path  # for tracebacks
         files[path.removesuffix(".py") + ".mpy"] = compile_module(source, name, arch)
+    for name, source in user_modules.items():
+        files[f"nrc/{name}.mpy"] = compile_module(source, f"{name}.py", arch)
     return files
 
 

@@ -20,11 +20,12 @@ class Chip:
     name: str  # as esptool spells it: "ESP32-C3"
     chip_id: int
     mpy_arch: str
-    heap_bytes: int  # an estimate of what a program can use with the radio on
+    heap_bytes: int  # what a program can count on with the radio on, and no PSRAM
     watchdog_reset: bool
     board: str  # MicroPython's name for the generic build
     release: str
     offset: int  # where the image goes in flash
+    possible_heap_bytes: int = 0  # what some boards may have beyond that; each finds out at boot
 
     @property
     def image_name(self) -> str:
@@ -53,8 +54,9 @@ def all_chips() -> tuple[Chip, ...]:
     return tuple(read_profile(path) for path in sorted(BOARDS_DIR.glob("*.toml")))
 
 
-def smallest_heap_bytes() -> int:
-    return min(chip.heap_bytes for chip in all_chips())
+def virtual_chip() -> Chip:
+    """The one whose memory a virtual board has."""
+    return chip_named("ESP32")
 
 
 def chip_named(text: str) -> Chip:

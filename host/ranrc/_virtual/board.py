@@ -8,9 +8,8 @@ import tty
 from pathlib import Path
 
 from ranrc._errors import RanrcError
-from ranrc._experiment.memory import FIRST_AREA_BYTES
 from ranrc._virtual.air import Air
-from ranrc._virtual.interpreter import STAND_INS, find_interpreter
+from ranrc._virtual.interpreter import STAND_INS
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _PATIENCE_S = 60
@@ -64,10 +63,8 @@ class VirtualBoard:
             "MICROPYPATH": str(STAND_INS),
             "BOARD_AIR": str(self._air.directory),
             "BOARD_ANTENNA": str(antenna),
-            "BOARD_FIRST_AREA": str(find_interpreter().heap_size(FIRST_AREA_BYTES)),
             "BOARD_MAC": self._station.mac.hex(),
             "BOARD_STATION": str(self._station.index),
-            "BOARD_WORD_BYTES": str(find_interpreter().word_bytes),
         }
         self._supervisor = subprocess.Popen(
             [sys.executable, "-I", "-S", _SUPERVISOR, str(port), str(antenna), *self._command],

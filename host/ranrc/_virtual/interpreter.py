@@ -29,12 +29,10 @@ class Interpreter:
     stand_in_bytes: int
     usable_share: float  # the collector keeps its tables in the rest of the heap
 
-    def heap_size(self, heap_bytes: int) -> int:
-        """A 32-bit board's heap of `heap_bytes`, and room for the stand-ins."""
-        return heap_bytes * self.word_bytes // 4 + round(self.stand_in_bytes / self.usable_share)
-
     def command(self, heap_bytes: int) -> list[str]:
-        return [self.path, "-X", f"heapsize={self.heap_size(heap_bytes)}"]
+        """With room for a 32-bit board's `heap_bytes`, beside the stand-ins."""
+        usable = heap_bytes * self.word_bytes // 4 + self.stand_in_bytes
+        return [self.path, "-X", f"heapsize={round(usable / self.usable_share)}"]
 
 
 def find_interpreter() -> Interpreter:

@@ -8,7 +8,6 @@ the standard library alone, so that thirty copies start quickly.
 
 import contextlib
 import fcntl
-import json
 import os
 import re
 import select
@@ -28,7 +27,6 @@ _FRIENDLY_BANNER = b'Type "help()" for more information.'
 _BARE_NEWLINE = re.compile(rb"(?<!\r)\n")
 _STDIN_BYTES = 259
 _LFLAG = 3
-_LEAST_GROWTH_BYTES = 56 * 1024  # a heap grows by doubling, at least
 
 # The values of machine.reset_cause().
 _POWER_ON, _HARD_RESET, _WATCHDOG_RESET, _SOFT_RESET = 1, 2, 3, 5
@@ -80,18 +78,11 @@ class Life:
         start = (
             f"import _board; _board.start({reporter}, {boot.cause}, {boot.run_main}, globals())"
         )
-        heap_bytes, growth = int(command[-1].removeprefix("heapsize=")), 0
-        if boot.run_main and (claim := _heap_claim()) is not None:
-            # The unix port's heap cannot grow. So a node gets the first area and what it is going
-            # to claim, while tools at the REPL get all that a board could grow to.
-            growth = claim and max(_LEAST_GROWTH_BYTES, claim + max(2048, claim * 13 // 512))
-            heap_bytes = min(heap_bytes, int(os.environ["BOARD_FIRST_AREA"]))
-            heap_bytes += growth * int(os.environ["BOARD_WORD_BYTES"]) // 4
         # With no HOME it keeps no REPL history there.
         environment = {name: value for name, value in os.environ.items() if name != "HOME"}
         self._process = subprocess.Popen(
-            [*command[:-1], f"heapsize={heap_bytes}", "-i", "-c", start],
-            env=environment | {"BOARD_HEAP_GROWTH": str(growth)},
+            [*command, "-i", "-c", start],
+            env=environment,
             pass_fds=(antenna, reporter),
             preexec_fn=self._adopt_terminal,
         )
@@ -199,20 +190,6 @@ class Life:
     def _transmit(self, data: bytes) -> None:
         with contextlib.suppress(BlockingIOError):  # a UART does not wait for a reader
             os.write(self._port, data)
-
-
-def _heap_claim() -> int | None:
-    """None if the flash holds no node."""
-    try:
-        with open("settings.json") as file:
-            settings = json.load(file)
-        if os.path.exists("setup") and os.path.getsize("order.bin") > 6:  # it came by radio
-            with open("setup", "rb") as setup:
-                (shared, names), *rows = map(json.loads, setup.read()[4:].splitlines())
-            settings |= shared | dict(zip(names, rows[settings["node"] - 1], strict=True))
-        return int(settings["heap_claim"])
-    except (OSError, LookupError, TypeError, ValueError):
-        return None
 
 
 def _read(descriptor: int) -> bytes:

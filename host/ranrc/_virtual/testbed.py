@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 from ranrc._errors import RanrcError
 from ranrc._experiment.plan import Plan
 from ranrc._testbed.boards import PhysicalBoards
-from ranrc._testbed.chips import smallest_heap_bytes
+from ranrc._testbed.chips import virtual_chip
 from ranrc._testbed.provisioning.cache import Cache
 from ranrc._virtual.air import MOST_STATIONS, Air
 from ranrc._virtual.interpreter import find_interpreter
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 class VirtualTestbed:
     """Powers `count` boards up on entry and down on exit. Their flash stays in `folder`.
 
-    `heap_bytes` is the free heap of the 32-bit board to imitate, by default that of the smallest
-    chip. Pass the `air` of another testbed to put both within earshot.
+    `heap_bytes` is the heap of the 32-bit board to imitate, by default an ESP32's.
+    Pass the `air` of another testbed to put both within earshot.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class VirtualTestbed:
             raise RanrcError(
                 f"there can be at most {MOST_STATIONS} virtual boards: use 'ranrc emulate'"
             )
-        self._command = find_interpreter().command(heap_bytes or smallest_heap_bytes())
+        self._command = find_interpreter().command(heap_bytes or virtual_chip().heap_bytes)
         self._count = count
         self.folder = folder.resolve()
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -82,18 +82,14 @@ def test_output_that_nobody_reads_does_not_block(board):
     assert eventually((board.flash / "done").exists)
 
 
-@pytest.mark.parametrize(("settings", "most"), [("", 100_000), ('{"heap_claim": 0}', 56 * 1024)])
-def test_the_heap_is_a_small_boards_and_only_its_first_area_for_a_node(board, settings, most):
+def test_the_heap_is_that_of_an_esp32(board):
     with Terminal(board) as terminal:
-        boot_with(board, {"settings.json": settings})
-        terminal.until(b"POWERON_RESET")
-        terminal.until(b">>> ")
         held = terminal.run(
             "import gc\ngc.collect()\nchain, words = None, 0\n"
             "try:\n while True:\n  chain = [chain] * 252\n  words += 256\n"
             "except MemoryError:\n chain = None\nprint(words)"
         )
-    assert 0.7 * most < 4 * int(held) <= most
+    assert 90_000 < 4 * int(held) <= 111_936
 
 
 def test_absolute_paths_stay_in_the_flash(board):

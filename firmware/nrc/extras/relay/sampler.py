@@ -32,7 +32,7 @@ class Sampler(Carrier):
         self._tallies = [[sender, 0, 0, 0] for sender in node.inboxes]
         self._members: list[int] | None = None  # when the route was last worked out
 
-    def note_status(self, fields: tuple) -> None:
+    def _note_status(self, fields: tuple) -> None:
         """The fields of a status record."""
         epoch, cause, members, listeners, _, *counts, slow, late_ms, holding, heap, ram = fields[
             2:
@@ -43,8 +43,10 @@ class Sampler(Carrier):
         masks = members.to_bytes(width, "big") + listeners.to_bytes(width, "big")
         self._status[:] = struct.pack(">2sI2sBBI9H", *view, late_ms, *counts) + masks
 
-    def wake(self, receptions: memoryview) -> list[int]:
-        """Takes those of the wake's record. Returns the senders that the node is to ignore."""
+    def wake(self, receptions: memoryview, status: tuple | None) -> list[int]:
+        """Takes what the wake's records held. Returns the senders that the node is to ignore."""
+        if status:
+            self._note_status(status)
         for at in range(0, len(receptions), 5):
             for tally in self._tallies:
                 if tally[0] == receptions[at] and not receptions[at + 1]:

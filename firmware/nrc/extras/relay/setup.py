@@ -9,6 +9,19 @@ import os
 from nrc.extras.relay import orders
 
 
+def obey(own: dict) -> dict:
+    """The settings of the node that the stored order calls for. If none, stands by for good."""
+    if failure := orders.read("failure"):
+        os.remove("failure")
+    is_due = not failure and orders.duty(orders.read("order.bin"), own["node"])
+    if ordered := is_due and settings_for(own):
+        ordered["relaying"] = True
+        return ordered
+    from nrc.extras.relay.standby import Standby
+
+    Standby(own, failure).run()
+
+
 def settings_for(own: dict) -> dict | None:
     """`own` are the settings that came by cable. None if the setup needs other files."""
     with open("setup", "rb") as file:
@@ -24,11 +37,4 @@ def settings_for(own: dict) -> dict | None:
 
 def note_failure(error: Exception) -> None:
     """So that the next boot stands by for a while, and the board stays within reach."""
-    if len(orders.read("order.bin")) > 6:
-        orders.write("failure", repr(error)[:160].encode()[:200])
-
-
-def take_failure() -> bytes:
-    if failure := orders.read("failure"):
-        os.remove("failure")
-    return failure
+    orders.write("failure", repr(error)[:160].encode()[:200])

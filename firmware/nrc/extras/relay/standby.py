@@ -4,11 +4,12 @@ import select
 import struct
 import sys
 from random import getrandbits
-from time import ticks_add, ticks_diff, ticks_ms
+from time import sleep_ms, ticks_add, ticks_diff, ticks_ms
 
 import machine
 from micropython import const
 
+from nrc.board import console, flash
 from nrc.board.radio import Radio
 from nrc.extras.commands import Commands
 from nrc.extras.relay import layout, orders, setup
@@ -23,13 +24,18 @@ _PATIENCE_MS = const(10_000)
 _INTRODUCE_EVERY_MS = const(2000)
 _RETRY_AFTER_MS = const(8000)  # from a failure to the node's next try
 _REMINDER_WAKES = const(4)
+_BUFFER_BYTES = const(8192)
 _BEACON_BYTES = const(250)
 _MOST_TALLIES = const(54)  # that a sample holds
 
 
 class Standby(Carrier):
-    def __init__(self, settings: dict, boot: int, radio: Radio, failure: bytes) -> None:
+    def __init__(self, settings: dict, failure: bytes) -> None:
+        sleep_ms(settings["start_delay_ms"])
+        radio = Radio(settings["channel"], settings["txpower"], _BUFFER_BYTES)
+        boot = flash.count_boot()
         super().__init__(settings["node"], boot, radio)
+        self._introduction = console.identity(settings["node"], boot, "", radio)
         self._settings = settings
         self._failure = failure
         self._pieces: dict[int, bytes] = {}
@@ -37,18 +43,19 @@ class Standby(Carrier):
         self._tallies: dict[int, list] = {}  # by sender: number, last index, heard, sum of RSSI
         self._read_order()
 
-    def run(self, introduction: str) -> "NoReturn":
+    def run(self) -> "NoReturn":
         watchdog = machine.WDT(timeout=_PATIENCE_MS)
         stdin = select.poll()
         stdin.register(sys.stdin, select.POLLIN)
         commands = Commands(stdin, self.receive)
         started_at = ticks_ms()
         while not self._failure or ticks_diff(ticks_ms(), started_at) < _RETRY_AFTER_MS:
-            print(introduction)
+            print(self._introduction)
             self._radio.watch()
             for _ in range(1 + _INTRODUCE_EVERY_MS // self._period_ms):
                 self._listen(self._period_ms * (128 + getrandbits(8)) >> 8)
                 commands.read_cut()
+                self._radio.is_stalled = False
                 self._wake()
                 watchdog.feed()
         machine.reset()

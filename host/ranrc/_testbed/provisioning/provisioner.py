@@ -10,12 +10,12 @@ from pathlib import Path
 from ranrc._console import err
 from ranrc._errors import RanrcError
 from ranrc._experiment.board_files import board_files, cable_parts
-from ranrc._experiment.memory import claim_bytes, heap_needed
+from ranrc._experiment.memory import heap_needed
 from ranrc._experiment.plan import Plan
-from ranrc._firmware_build.compiler import compile_module, firmware_files
+from ranrc._firmware_build.compiler import firmware_files
 from ranrc._runs.relay.orders import encode_setup, order_floor
 from ranrc._runs.write_folder import write_plan
-from ranrc._testbed.chips import chip_named, smallest_heap_bytes
+from ranrc._testbed.chips import chip_named, virtual_chip
 from ranrc._testbed.provisioning.assignment import assign
 from ranrc._testbed.provisioning.cache import Cache
 from ranrc._testbed.provisioning.install import InstallReport, install, retire
@@ -69,7 +69,7 @@ class Provisioner:
         return encode_setup(
             [
                 json.loads(self._node_files(node)["settings.json"])
-                | {"heap_claim": claim_bytes(self._plan, node, relaying=True)}
+                | {"heap_needed": heap_needed(self._plan, node, relaying=True)}
                 for node in self._plan.nodes
             ]
         )
@@ -91,21 +91,22 @@ class Provisioner:
             raise RanrcError(f"{len(errors)} of {len(jobs)} boards failed; {first}")
 
     def _check_heap(self, node: int, board: Board) -> None:
-        virtual = board.chip == VIRTUAL
-        available = smallest_heap_bytes() if virtual else chip_named(board.chip).heap_bytes
-        if (needed := heap_needed(self._plan, node)) > available:
-            rows = int((self._plan.problem.holders == node).sum())
-            raise RanrcError(
-                f"{board}: node {node} needs about {needed // 1000} kB of heap for its {rows:,} "
-                f"rows and {len(self._plan.graph.sources(node))} neighbours, and this board "
-                f"({board.chip}) has {available // 1000} kB; use fewer rows, features or links, "
-                "or more boards"
-            )
+        chip = virtual_chip() if board.chip == VIRTUAL else chip_named(board.chip)
+        needed = heap_needed(self._plan, node, relaying=bool(self.assignment.away))
+        if needed <= chip.heap_bytes:
+            return
+        rows = int((self._plan.problem.holders == node).sum())
+        shortage = (
+            f"{board}: node {node} needs about {needed // 1000} kB of heap for its {rows:,} rows "
+            f"and {len(self._plan.graph.sources(node))} neighbours, and this board ({board.chip}) "
+            f"can count on {chip.heap_bytes // 1000} kB"
+        )
+        if needed > chip.possible_heap_bytes:
+            raise RanrcError(f"{shortage}; use fewer rows, features or links, or more boards")
+        err.print(f"note: {shortage}; it will try for more, and say if Wi-Fi is left too little")
 
     def _install(self, node: int, board: Board, start: bool) -> str:
-        files = firmware_files(board.arch) | self._node_files(node)
-        for name, source in self._plan.user_modules.items():
-            files[f"nrc/{name}.mpy"] = compile_module(source, f"{name}.py", board.arch)
+        files = firmware_files(board.arch, self._plan.user_modules) | self._node_files(node)
         now, plan = datetime.now(UTC), self._plan
         self._cache.note_provisioned(board.mac)
         report = install(
