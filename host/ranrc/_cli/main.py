@@ -107,7 +107,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _build_parser(wanted).parse_args(arguments)
         status: int = args.execute(args)
     except (RanrcError, OSError) as error:
-        err.print(f"ranrc: {error}")
+        if isinstance(error, OSError) and error.filename:
+            err.print(f"ranrc: {error.filename}: {error.strerror}")
+        else:
+            err.print(f"ranrc: {error}")
         return 2
     except KeyboardInterrupt:
         err.print("ranrc: interrupted")

@@ -60,6 +60,7 @@ class Board:
         self._program: _Program | None = None
         self._alarm = 0  # identifies the one alarm that may still resume the program
         self._uart_idle_at_us = 0.0
+        self._in_flight: list[tuple[int, int, int, bytes]] = []
         # Close to the wrap, so that every run crosses it.
         self._ticks_offset_ms = TICKS_PERIOD - self.random.randrange(1000, 5000)
         self._reset_radio()
@@ -116,7 +117,7 @@ class Board:
 
     def _reset_radio(self) -> None:
         self.station = Station(self.node)
-        self.espnow = EspNow(self)
+        self.espnow = EspNow(self, self._in_flight)
         self.air.attach(self.node, self.espnow.arrive)
 
     def _run(self) -> None:

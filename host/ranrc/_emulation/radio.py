@@ -103,12 +103,13 @@ class Chip(Protocol):
 
 
 class EspNow:
-    def __init__(self, board: Chip) -> None:
+    def __init__(self, board: Chip, in_flight: list[tuple[int, int, int, bytes]]) -> None:
+        """`in_flight` is a heap of the frames that are still in the air. It outlives a reset."""
         self._board = board
         self._next_ring_bytes = 2 * (_RING_OVERHEAD + MAX_DATA_LEN)
         self._ring_free: int | None = None  # None while inactive
         self._ring: deque[tuple[int, bytes]] = deque()
-        self._in_flight: list[tuple[int, int, int, bytes]] = []
+        self._in_flight = in_flight
         self._sending_until_us: deque[int] = deque(maxlen=_SEND_QUEUE_FRAMES)
         self._peers: set[bytes] = set()
         self._waiting_until_us = 0
@@ -116,6 +117,7 @@ class EspNow:
         self._sent = self._received = self._dropped = 0
 
     def active(self, wanted: bool | None = None) -> bool:
+        self._land()
         if wanted and self._ring_free is None:
             if not self._board.station.is_active:
                 raise OSError(errno.ENOENT)
@@ -123,7 +125,6 @@ class EspNow:
         elif wanted is not None and not wanted:
             self._ring_free = None
             self._ring.clear()
-            self._in_flight.clear()
             self._peers.clear()
         return self._ring_free is not None
 
@@ -181,7 +182,7 @@ class EspNow:
     def arrive(self, time_us: int, sender: int, channel: int, frame: bytes) -> None:
         """Called by the air, ahead of time."""
         if self._ring_free is None:
-            return
+            self._land()  # or frames would pile up at a dead board
         heapq.heappush(self._in_flight, (time_us, sender, channel, frame))
         if (poll_us := self._next_poll_us(time_us)) < self._waiting_until_us:
             self._waiting_until_us = poll_us
@@ -195,9 +196,9 @@ class EspNow:
         station, in_flight = self._board.station, self._in_flight
         while in_flight and in_flight[0][0] <= self._board.clock.now_us:
             _, sender, channel, frame = heapq.heappop(in_flight)
-            if station.deaf or not station.is_active or channel != station.channel:
+            is_tuned = station.is_active and not station.deaf and channel == station.channel
+            if self._ring_free is None or not is_tuned:
                 continue
-            assert self._ring_free is not None
             if _RING_OVERHEAD + len(frame) >= self._ring_free:
                 self._dropped += 1
             else:

@@ -18,6 +18,7 @@ _CALLED_BY_ADAPTER = {
 }
 # What gives away the emulation's stand-ins in a message, and what the user knows them as.
 _PLAIN_WORDS = {
+    "nrc.user_method.": "",
     "numpy.float32": "float",
     "not float32": "not float",
     "'types.SimpleNamespace' object": "the boards' module",

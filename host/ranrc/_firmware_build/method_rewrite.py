@@ -19,6 +19,14 @@ _watchdog = _Watchdog()
 _RANDOM = "from nrc.extras.own_method.chance import Random as _Random; _random = _Random()"
 # The C library's differ in the last bit between machines, so the firmware has its own.
 _ELEMENTARY = ("exp", "log", "sin", "cos")
+# What stands in for the built-in names with which a method could stall, or get past the report of
+# its failure. The file's own definitions come later, and win.
+_STAND_INS = {
+    "input": "from nrc.extras.own_method.helpers import no_input as input",
+    "range": "range = _watchdog.range",
+    "BaseException": "BaseException = Exception",
+    **{name: f"class {name}(Exception): pass" for name in ("KeyboardInterrupt", "GeneratorExit")},
+}
 
 Block = TypeVar("Block", ast.While, ast.For, ast.FunctionDef)
 
@@ -128,6 +136,26 @@ class _Rewriter(ast.NodeTransformer):
         if len(node.args) == 1 and (name := self._elementary.get(ast.unparse(node.func))):
             self.needs.add(f"from nrc.extras.elementary import {name} as _{name}")
             node.func = ast.Name(f"_{name}")
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in _STAND_INS:
+            self.needs.add(_STAND_INS[node.id])
+        return node
+
+    def visit_ExceptHandler(self, node: ast.ExceptHandler) -> ast.AST:
+        """A bare `except` would also catch the Ctrl-C or the reset that is to stop the node."""
+        node.type = node.type or ast.Name("Exception")
+        return self.generic_visit(node)
+
+    def visit_comprehension(self, node: ast.comprehension) -> ast.AST:
+        self.generic_visit(node)
+        node.ifs.insert(0, _call("_watchdog.count"))
+        return node
+
+    def visit_Lambda(self, node: ast.Lambda) -> ast.AST:
+        self.generic_visit(node)
+        node.body = ast.BoolOp(ast.And(), [_call("_watchdog.count"), node.body])
         return node
 
     def _watched(self, node: Block) -> Block:

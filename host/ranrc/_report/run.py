@@ -12,7 +12,7 @@ from ranrc._experiment.toml_file import read_experiment
 from ranrc._inputs.cells import tidy
 from ranrc._problem.costs import Floats
 from ranrc._report.style import COLOURS
-from ranrc._runs.read_folder import read_numbers, read_summary
+from ranrc._runs.read_folder import gaps_in, read_numbers, read_summary
 
 INTERCEPT = "intercept"
 
@@ -92,6 +92,7 @@ def _has_intercept(summary: dict[str, Any]) -> bool:
 
 def _load(folder: Path, number: int, name: str) -> Run:
     summary = read_summary(folder)
+    summary["notes"] += [f"{gap}." for gap in gaps_in(folder)]
     size = len(summary["columns"])
     features = size - _has_intercept(summary) if summary["target"] else 0
     data = read_numbers(folder / "data.csv", features) if features else np.empty((1, 0))

@@ -14,6 +14,8 @@ import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
 
+from ranrc._files import naming
+
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#e4e7eb"
 # After Okabe and Ito, whose colours stay distinct to colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a4c93", "#7f7f7f")
@@ -64,7 +66,9 @@ def literal(text: str) -> str:
 def save(figure: Figure, stem: Path) -> list[Path]:
     """Writes STEM.png and STEM.pdf. Equal figures give equal bytes."""
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
-    figure.savefig(png)
+    with naming(png):
+        figure.savefig(png)
     figure.set_layout_engine("none")  # laying out is half the work, and is now done
-    figure.savefig(pdf, metadata={"CreationDate": None})
+    with naming(pdf):
+        figure.savefig(pdf, metadata={"CreationDate": None})
     return [png, pdf]

@@ -1,7 +1,9 @@
 """Reads a run folder back."""
 
 import json
+import re
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from ranrc._experiment.toml_file import read_experiment
 from ranrc._runs.summary import FORMAT
 
 _ENOUGH_WAKES = 8  # at both ends, to call a silent link dead
+_INPUTS = ("data.csv", "edges.txt")
 _SUMMARY: dict[Any, tuple[str, ...]] = {
     str: ("mode", "outcome"),
     str | None: ("cause", "target"),
@@ -45,6 +48,8 @@ def read_stored_run(folder: Path) -> StoredRun:
     summary = read_summary(folder)
     trace = read_numbers(folder / "trace.csv", 2 + len(summary["columns"]))
     errors = read_numbers(folder / "errors.csv", 3)
+    for gap in gaps_in(folder, ["errors.csv", "trace.csv"]):
+        warnings.warn(gap, stacklevel=3)
     return StoredRun(
         summary,
         {"time": trace[:, 0], "node": trace[:, 1].astype(int), "x": trace[:, 2:]},
@@ -83,9 +88,46 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return dict(summary)
 
 
+def gaps_in(
+    folder: Path, names: Collection[str] = (*_INPUTS, "errors.csv", "trace.csv")
+) -> list[str]:
+    """A sentence on each of these files that is cut short, as by a copy that did not finish.
+
+    A summary is written after all that it counts, so this holds for a killed run too.
+    """
+    summary = read_summary(folder)
+    whole = {name: _whole_lines(folder / name) for name in {*names, "errors.csv"}}
+    errors = whole["errors.csv"][1:]
+    counts = [int(found[1]) for line in errors if (found := re.search(rb",(\d+),", line))]
+    reached, last = max(counts, default=0), summary["broadcasts"]
+    due = {
+        "data.csv": 1 + summary["rows"],
+        "edges.txt": len(summary["links"]),
+        "trace.csv": 1 + sum(count <= last for count in counts),
+    }
+    gaps = {
+        name: f"it has {len(whole[name]):,} of its {due[name]:,} lines"
+        for name in names
+        if name in due and len(whole[name]) < due[name]
+    }
+    if "errors.csv" in names and reached < last:
+        gaps["errors.csv"] = f"it ends at broadcast {reached:,} of {last:,}"
+    return [
+        f"{folder / name} is cut short: {gap}"
+        for name, gap in gaps.items()
+        if (folder / name).is_file()
+    ]
+
+
+def _whole_lines(path: Path) -> list[bytes]:
+    return path.read_bytes().split(b"\n")[:-1] if path.is_file() else []
+
+
 def like(folder: Path) -> Experiment:
     """The run's experiment, with the loss that was measured on each link."""
     summary = read_summary(folder)
+    if gaps := gaps_in(folder, _INPUTS):
+        raise RanrcError(f"{gaps[0]}; copy it again, or the run would be of another problem")
     experiment = read_experiment(folder / "experiment.toml")
     if experiment.standalone:  # which measures no losses
         return experiment

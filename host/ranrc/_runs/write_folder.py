@@ -1,5 +1,6 @@
 """Writes a run folder. It is readable at every moment, should the process be killed."""
 
+import contextlib
 import csv
 import dataclasses
 import io
@@ -17,7 +18,7 @@ from ranrc._errors import RanrcError
 from ranrc._experiment.network.graph import TOPOLOGIES
 from ranrc._experiment.plan import Plan
 from ranrc._experiment.toml_file import experiment_text
-from ranrc._files import write_atomically
+from ranrc._files import NamedStream, write_atomically
 from ranrc._firmware_build.releases import DIGEST_FILE, firmware_digest
 from ranrc._inputs.cells import is_number
 from ranrc._problem.costs import Floats
@@ -114,9 +115,11 @@ class FolderWriter:
     def __init__(self, plan: Plan, path: Path, *, unbuffered: bool) -> None:
         write_plan(plan, path)
         self._path = path
+        files = [
+            NamedStream(path / name, "w") for name in ("serial.log", "trace.csv", "errors.csv")
+        ]
         self._streams = self._log, self._trace, self._errors = [
-            (path / name).open("wb", buffering=0 if unbuffered else -1)
-            for name in ("serial.log", "trace.csv", "errors.csv")
+            file if unbuffered else io.BufferedWriter(file) for file in files
         ]
         self._trace.write(_csv(["time", "node", *plan.columns], []).encode())
         self._errors.write(b"time,broadcasts,error\n")
@@ -134,8 +137,9 @@ class FolderWriter:
         write_summary(summary, self._path)
 
     def close(self) -> None:
-        for stream in self._streams:
-            stream.close()
+        with contextlib.ExitStack() as closing:  # each of them, even if one finds the disk full
+            for stream in self._streams:
+                closing.callback(stream.close)
 
 
 def _csv(header: list[str], rows: Iterable[Iterable[Any]]) -> str:

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from ranrc._errors import RanrcError
 from ranrc._experiment.options import OPTIONS
 from ranrc._experiment.toml_file import FILE_UNLESS
-from ranrc._files import write_atomically
+from ranrc._files import naming, write_atomically
 from ranrc._firmware_build.releases import ARCHIVES
 from ranrc._runs.sweep_table import BOOKKEEPING, FORMAT, RESULTS, parse_table
 from ranrc._runs.sweep_table import Row as Row
@@ -72,7 +72,7 @@ class Table:
             "format": str(FORMAT),
             "fingerprint": self._fingerprint(job),
         }
-        with self._path.open("ab") as file:
+        with naming(self._path), self._path.open("ab") as file:
             file.write(self._lines([row]).encode())
             file.flush()
             os.fsync(file.fileno())

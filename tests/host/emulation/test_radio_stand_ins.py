@@ -5,6 +5,7 @@ import functools
 
 import pytest
 
+import ranrc
 from ranrc._emulation import hardware
 from ranrc._emulation.air import Air
 from ranrc._emulation.board import Board
@@ -165,3 +166,12 @@ def test_the_station_checks_its_settings():
         station.config("mac", channel=1)
     with pytest.raises(ValueError, match="invalid WLAN interface"):
         network.WLAN(7)
+
+
+@pytest.mark.parametrize("faults", [[], ["reboot:2@3s"]])
+def test_frames_in_the_air_outlive_a_restart_of_the_radio(faults):
+    """Their delay is longer than the silence after which a node restarts its radio."""
+    options = {"nodes": 2, "rows": 30, "features": "RM", "period_ms": 200, "loss": 0}
+    summary = ranrc.emulate(delay_ms=10_000, broadcasts=300, faults=faults, **options)
+    assert all(node["radio_restarts"] for node in summary["nodes"].values())
+    assert [link["loss"] for link in summary["links"]] == [0, 0]

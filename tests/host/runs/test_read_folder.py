@@ -1,11 +1,14 @@
 import json
+import re
 import shutil
+from pathlib import Path
 
 import pytest
 
 import ranrc
+from ranrc._cli.main import main
 from ranrc._experiment.plan import Plan
-from ranrc._runs.read_folder import like, read_summary
+from ranrc._runs.read_folder import gaps_in, like, read_summary
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +103,39 @@ def test_like_finds_a_dead_link_that_the_experiment_does_not_mention(tmp_path):
     file = tmp_path / "experiment.toml"
     file.write_text(file.read_text().partition("[link_loss]")[0])
     assert Plan(like(tmp_path)).losses[1, 2] == (1, 1)
+
+
+def cut(path, keep=0.6):
+    path.write_bytes(path.read_bytes()[: int(keep * path.stat().st_size)])
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "said"),
+    [
+        ("data.csv", 2, r"data\.csv is cut short: it has \d+ of its 31 lines"),
+        ("edges.txt", 2, r"edges\.txt is cut short: it has 1 of its 3 lines"),
+        ("errors.csv", 0, r"errors\.csv is cut short: it ends at broadcast \d+ of 450"),
+        ("trace.csv", 0, r"trace\.csv is cut short: it has \d+ of its 451 lines"),
+    ],
+)
+def test_like_says_what_is_cut_short(folder, name, status, said, capsys):
+    assert gaps_in(folder) == []
+    cut(folder / name)
+    flags = ["--like", folder, "--broadcasts", 9, "--out", folder.parent / "twin"]
+    assert main(["emulate", *map(str, flags)]) == status
+    assert re.search(said, capsys.readouterr().err)
+
+
+def test_a_report_and_read_run_say_what_is_cut_short(folder, capsys):
+    cut(folder / "errors.csv")
+    with pytest.warns(UserWarning, match=r"errors\.csv is cut short"):
+        ranrc.read_run(folder)
+    assert main(["report", str(folder)]) == 0
+    assert "errors.csv is cut short" in capsys.readouterr().err
+    assert "errors.csv is cut short" in (folder / "report.html").read_text("utf-8")
+
+
+def test_released_runs_are_whole():
+    stored = list(Path(__file__).parents[2].glob("stored/*/run*"))
+    assert stored
+    assert not any(map(gaps_in, stored))

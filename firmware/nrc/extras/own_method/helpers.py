@@ -6,6 +6,7 @@ from micropython import const
 
 _MOST_STEPS = const(1_000_000)
 _HIGHEST_EXACT_POWER = const(16)
+_HIGHEST_WHOLE_POWER = const(100_000)  # beyond it no board has the heap, and a PC takes for ever
 
 
 class Watchdog:
@@ -14,10 +15,20 @@ class Watchdog:
     def __init__(self) -> None:
         self.steps = 0
 
-    def count(self, steps: int = 1) -> None:
+    def count(self, steps: int = 1) -> int:
         self.steps += steps
         if self.steps > _MOST_STEPS:
             raise RuntimeError("the method did not return within %d steps" % _MOST_STEPS)
+        return self.steps
+
+    def range(self, *limits: int):  # noqa: ANN201  # a board has no Iterable
+        """A range may go to `sum` or the like, whose own loop is not counted."""
+        numbers = range(*limits)
+        return numbers if len(numbers) <= _MOST_STEPS else (n for n in numbers if self.count())
+
+
+def no_input(*_: object) -> None:
+    raise RuntimeError("a method cannot wait for input")
 
 
 def divisor(value: float) -> float:
@@ -30,6 +41,8 @@ def divisor(value: float) -> float:
 def power(base: float, exponent: float) -> float:
     """Spares the usual powers the C library, whose last bit differs between machines."""
     if isinstance(base, int) and isinstance(exponent, int) and exponent >= 0:
+        if exponent > _HIGHEST_WHOLE_POWER and abs(base) > 1:
+            raise MemoryError("the power is too large")
         return base**exponent
     if exponent < 0:
         return 1 / divisor(power(base, -exponent))

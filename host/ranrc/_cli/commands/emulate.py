@@ -28,7 +28,7 @@ from ranrc._emulation.network import EmulatedBoards
 from ranrc._errors import RanrcError
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
-from ranrc._runs.read_folder import like
+from ranrc._runs.read_folder import gaps_in, like
 from ranrc._runs.recorder import Recorder
 from ranrc._runs.write_folder import claim_folder
 
@@ -76,4 +76,7 @@ def _experiment(args: argparse.Namespace) -> Experiment:
         raise RanrcError(
             "--like sets the experiment and its losses; give no file or --loss with it"
         )
-    return experiment_from(args, like(args.like))
+    experiment = like(args.like)
+    for gap in gaps_in(args.like):
+        err.print(f"warning: {gap}")
+    return experiment_from(args, experiment)

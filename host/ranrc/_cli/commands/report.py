@@ -35,6 +35,9 @@ def execute(args: argparse.Namespace) -> int:
 def draw(paths: list[Path], folder: Path | None) -> None:
     with err.status("Drawing"):
         from ranrc._report.writer import write_report  # matplotlib is slow to import
+        from ranrc._runs.read_folder import gaps_in
 
         page = write_report(paths, folder)
+    for gap in (gap for path in paths if path.is_dir() for gap in gaps_in(path)):
+        err.print(f"warning: {gap}")
     out.print(str(page))
