@@ -10,9 +10,10 @@ from typing import Any
 
 from ranrc._errors import RanrcError
 from ranrc._experiment.options import Experiment
-from ranrc._inputs.objects.arrays import as_tables, by_label
+from ranrc._files import write_atomically
 from ranrc._inputs.objects.code import Script, as_script
 from ranrc._inputs.objects.graphs import as_graph
+from ranrc._inputs.tables.arrays import as_tables, by_label
 
 
 class PythonOptions:
@@ -60,7 +61,7 @@ class PythonOptions:
     def _write(self, option: str, definitions: dict[str, Any]) -> str:
         path = self._scratch / f"{option}.py"
         script = as_script(definitions, for_boards="term" not in definitions)
-        path.write_text(script.text, "utf-8")
+        write_atomically(path, script.text)
         main = next(iter(definitions.values()))
         self._scripts[str(path)] = getattr(main, "__name__", option), script
         return str(path)

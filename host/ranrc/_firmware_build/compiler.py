@@ -11,6 +11,7 @@ from pathlib import Path
 import mpy_cross
 
 from ranrc._errors import RanrcError
+from ranrc._files import write_atomically
 from ranrc._firmware_build.releases import current_sources
 
 MPY_VERSION = "6.3"
@@ -59,7 +60,7 @@ def firmware_files(arch: str | None, user_modules: Mapping[str, str] = {}) -> di
 def _compile(source: str, name: str, arch: str | None) -> bytes:
     with tempfile.TemporaryDirectory(prefix="ranrc-") as folder:
         module = Path(folder, "module.py")
-        module.write_text(source, encoding="utf-8")
+        write_atomically(module, source)
         options = ["-s", name] + ([f"-march={arch}"] if arch else [])
         with mpy_cross.run(
             *options, module, stdout=subprocess.PIPE, stderr=subprocess.STDOUT

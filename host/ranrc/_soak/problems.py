@@ -70,4 +70,4 @@ def _write(
         [*map(operator.mul, row, scales), *rest]
         for row, *rest in zip(causes, *columns, strict=True)
     )
-    table.write_text("\n".join(",".join(f"{cell:.6g}" for cell in row) for row in rows))
+    write_atomically(table, "\n".join(",".join(f"{cell:.6g}" for cell in row) for row in rows))

@@ -12,6 +12,7 @@ from ranrc._experiment.network.graph import Graph, Link, from_links, strong_part
 from ranrc._experiment.network.link_model import shortest_burst
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
+from ranrc._files import write_atomically
 from ranrc._runs.monitor import SILENCE_PERIODS
 from ranrc._soak.problems import draw_problem, weighted
 
@@ -32,7 +33,7 @@ def draw_plan(seed: int, scratch: Path, method: str = "auto") -> Plan:
     stream = random.Random(f"soak {seed}")
     graph = _draw_graph(stream)
     edges = scratch / "edges.txt"
-    edges.write_text("".join(f"{sender} {receiver}\n" for sender, receiver in graph.links))
+    write_atomically(edges, "".join(f"{sender} {receiver}\n" for sender, receiver in graph.links))
     loss = round(0.6 * stream.random() ** 2, 2)
     longest = _longest_burst(loss, len(graph.links))
     bursts = [None, stream.uniform(shortest_burst(loss) + 0.1, 5), stream.uniform(5, longest)]

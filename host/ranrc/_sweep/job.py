@@ -15,6 +15,7 @@ from ranrc._errors import RanrcError
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._experiment.toml_file import named_files
+from ranrc._files import write_atomically
 from ranrc._firmware_build.releases import firmware_digest
 from ranrc._inputs.files import table_files
 from ranrc._inputs.text import read_bytes
@@ -90,7 +91,7 @@ def _unpack(given: Input, folder: Path) -> str:
     copy = folder / Path(os.path.abspath(given.path)).name
     for name, content in given.contents.items():
         (copy / name).parent.mkdir(parents=True, exist_ok=True)
-        (copy / name).write_bytes(content)
+        write_atomically(copy / name, content)
     return str(copy)
 
 

@@ -17,7 +17,7 @@ from ranrc import RanrcError
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._inputs.dataset import dataset_of
-from ranrc._inputs.objects.arrays import as_tables
+from ranrc._inputs.tables.arrays import as_tables
 from ranrc._inputs.tables.selection import Wanted
 from ranrc._inputs.tables.source import Form
 from support.tables import load_tables, values
@@ -90,12 +90,13 @@ def test_a_misleading_table_is_refused_with_its_cause(name, options, message):
         written(np.savez_compressed, X=FRAME[["a", "b"]], y=FRAME.y, seed=0),
         written(np.savez, FRAME.to_numpy()),
         *(FRAME.to_json(orient=o) for o in ("records", "columns", "index", "split", "values")),
-        json.dumps(FRAME.to_dict("list"), indent=1),
+        "// by column\n" + json.dumps(FRAME.to_dict("list"), indent=1),
         json.dumps([list(FRAME), *FRAME.to_numpy().tolist()]),
         json.dumps({"channel": {"id": 1}, "feeds": FRAME.astype(str).to_dict("records")}),
         "\n".join(json.dumps({"s": {"v": [a, b]}, "y": y}) for a, b, y in FRAME.to_numpy()),
         "\n".join(map(str, FRAME.to_numpy().tolist())),
         gzip.compress(FRAME.to_json(orient="records", lines=True).encode()),
+        "# a log\n" + FRAME.to_json(orient="records", lines=True).replace("}", "},"),
         "# made up\n7 qid:1 1:1.5 2:3 # first\n8 qid:1 2:1 1:2\n9.25 qid:2 1:4 2:2\n",
         "a,b,y\n1.5,3,7\nY,a,b\n8,2,1\na,b,y\n4,2,9.25\n",
     ],

@@ -12,12 +12,14 @@ import numpy as np
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Row, is_label, shorten
 from ranrc._inputs.limits import MAX_COLUMNS, check_cells
-from ranrc._inputs.objects.arrays import as_table
+from ranrc._inputs.tables.arrays import as_table
 from ranrc._inputs.tables.table import Table
 from ranrc._inputs.text import zip_members
 
 _NPY_MARK = b"\x93NUMPY"
 _JSON_START = re.compile(r'\s*(?:\{\s*"|\[\s*[{\[]|\[[-\d\s.,eE+]+\]\s*$)', re.MULTILINE)
+_JSON_COMMENT = re.compile(r"^ *(?:#|//|```).*", re.MULTILINE)
+_JSON_LINE = re.compile(r'\{\s*".*\}')
 _LIBSVM_LINE = re.compile(
     r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)(?:\s+qid:(\S+))?((?:\s+\d{1,9}:[-+.\w]+)*)"
 )
@@ -52,8 +54,10 @@ def read_arrays(data: bytes, notes: list[str]) -> Table | None:
 
 def read_json(text: str, notes: list[str]) -> Table | None:
     """One document, or one on each line. A line that is no JSON becomes a row with no cells."""
-    lines = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip()}
-    if not _JSON_START.match(text) and not _is_mostly(lines, re.compile(r'\{".*\}\s*')):
+    text = _JSON_COMMENT.sub("", text)
+    bare = (line.strip().removesuffix(",") for line in text.split("\n"))
+    lines = {number: line for number, line in enumerate(bare, 1) if line}
+    if not _JSON_START.match(text) and not _is_mostly(lines, _JSON_LINE):
         return None
     whole = _parsed(text)
     if not isinstance(whole, Exception):

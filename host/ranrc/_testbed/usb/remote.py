@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 import serial
 
 from ranrc._errors import RanrcError
+from ranrc._files import write_atomically
 from ranrc._testbed.usb.parallel import run_module
 from ranrc._testbed.usb.ports import connected, read_some
 
@@ -65,7 +66,7 @@ def copy(
 
         def stored(content: bytes) -> str:  # Windows limits the length of a command line
             path = Path(folder, str(len(commands)))
-            path.write_bytes(content)
+            write_atomically(path, content)
             return str(path)
 
         if before:
