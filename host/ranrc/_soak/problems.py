@@ -6,6 +6,8 @@ import random
 from pathlib import Path
 from typing import Any
 
+from ranrc._files import write_atomically
+
 _FEATURE_WEIGHTS = {2: 4, 5: 4, 9: 8, 12: 2, 16: 1}  # the last need two and three frames
 _OWNERS_FEATURE_WEIGHTS = {2: 6, 3: 6, 5: 4, 9: 2, 12: 1}
 _HOUSING_FEATURES = 9
