@@ -11,32 +11,9 @@ from nrc.shard import Shard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable
 
 _KEY = bytes(32)
-
-
-def kernel_checksums(kernels: object, cases: "Iterable[list]") -> dict[str, int]:
-    """For each kernel, a checksum of all that it returns and leaves in its buffers.
-
-    A case is a name and arguments. A list stands for a ptr32, and a hex string for a ptr8.
-    """
-    checksums: dict[str, int] = {}
-    for case in cases:
-        name, arguments = case[0], [_argument(value) for value in case[1:]]
-        result = getattr(kernels, name)(*arguments)
-        checksum = crc32(str(result).encode(), checksums.get(name, 0))
-        for argument in arguments:
-            if not isinstance(argument, (int, bool)):  # in MicroPython a bool is no int
-                checksum = crc32(argument, checksum)
-        checksums[name] = checksum
-    return checksums
-
-
-def _argument(value: list[int] | str | int) -> array | bytearray | int:
-    if isinstance(value, list):
-        return array("i", value)
-    return bytearray(unhexlify(value)) if isinstance(value, str) else value
 
 
 def float_checksum() -> int:

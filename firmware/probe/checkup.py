@@ -1,11 +1,10 @@
 """The tests that `ranrc doctor` calls. Their files are in the current folder."""
 
 import gc
-import json
 from time import ticks_diff, ticks_us
 
-from nrc import fixed as chosen
 from nrc.board import console, flash
+from nrc.fixed import NATIVE
 from probe import answers
 
 TYPE_CHECKING = False
@@ -39,19 +38,5 @@ def node(rounds: int) -> dict:
         "round_us": stopwatch.total_us // rounds,
     }
     result["heap_free"], result["wifi_heap_free"] = console.free_memory()
-    result["heap_used"] = gc.mem_alloc()
+    result["heap_used"], result["native"] = gc.mem_alloc(), NATIVE
     return result
-
-
-def kernels() -> dict:
-    from nrc import bytecode  # type: ignore[attr-defined]
-
-    result = {"bytecode": _checksums(bytecode)}
-    if chosen.NATIVE:
-        result["machine code"] = _checksums(chosen.kernels)
-    return result
-
-
-def _checksums(module: object) -> dict:
-    with open("cases.jsonl") as file:
-        return answers.kernel_checksums(module, map(json.loads, file))

@@ -2,11 +2,7 @@
 
 Three parts run both methods with default settings until the nodes have settled: `reliability` on
 twelve networks, `hard` on awkward data, and `large` on 100 nodes, with a quarter of the seeds.
-
-`cost` sets auto beside the mixing limit and paper on the reference case, with the same graphs,
-clocks and losses for all three; a run there stops once its error is a quarter of the tolerance.
-paper is slow to emulate, so it also stops at --paper-broadcasts, and is credited with the least
-that it could then have cost. Exits with 1 if a target is missed.
+Exits with 1 if a target is missed.
 """
 
 import itertools
@@ -21,8 +17,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.parts.figures import Figure, print_figures
-from benchmarks.parts.yardstick import BETAS, REFERENCE, UNTUNED, new_parser
-from benchmarks.rivals import MIXING_LIMIT, Score, race_all
+from benchmarks.parts.yardstick import BETAS, UNTUNED, new_parser
 from ranrc._cli.pool_options import count
 from ranrc._experiment.network.graph import TOPOLOGIES
 from ranrc._experiment.options import Experiment
@@ -31,10 +26,9 @@ from ranrc._sweep.grid import Grid
 from ranrc._sweep.sweep import sweep
 from ranrc._sweep.table import Row
 
-_PARTS = ("reliability", "hard", "large", "cost")
+_PARTS = ("reliability", "hard", "large")
 _TABLES = Path(__file__).parents[2] / "tests" / "cases"
 _FEWER = 0.99
-_AUTO_AT_MOST = {MIXING_LIMIT: 1.25, "paper": 0.25}
 
 
 def network_cases() -> dict[str, Experiment]:
@@ -94,29 +88,10 @@ def compare(
         yield from reliability_figures(label, rows, most)
 
 
-def cost_figures(scores: Iterable[Score]) -> Iterator[Figure]:
-    groups: dict[float | None, dict[str, list[Score]]] = defaultdict(lambda: defaultdict(list))
-    for score in scores:
-        groups[score.beta][score.method].append(score)
-    for beta, by_method in groups.items():
-        auto = median(score.broadcasts for score in by_method["auto"])
-        yield Figure(f"reference case, β = {beta:g}: median cost of auto", auto)
-        for rival, most in _AUTO_AT_MOST.items():
-            least = median(score.at_least for score in by_method[rival])
-            is_exact = least == median(score.broadcasts for score in by_method[rival])
-            yield Figure(f"  of {rival}{'' if is_exact else ', at least'}", least)
-            yield Figure(
-                f"  auto ÷ {rival}{'' if is_exact else ', at most'}", auto / least, most=most
-            )
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     parser = new_parser("convergence", __doc__)
     parser.add_argument("--seeds", type=count, default=20, metavar="N", help="by default 20")
     parser.add_argument("--only", choices=_PARTS, nargs="+", help="run only these parts")
-    parser.add_argument(
-        "--paper-broadcasts", type=count, default=6000, metavar="K", help="by default 6,000"
-    )
     args = parser.parse_args(argv)
     parts, pool = args.only or _PARTS, {"workers": args.workers, "scheduler": args.scheduler}
     figures: list[Figure] = []
@@ -127,12 +102,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "large" in parts:
         large = {"100 nodes": Experiment(nodes=100)}
         figures += compare(large, math.ceil(args.seeds / 4), 0.2, args.out, **pool)
-    if "cost" in parts:
-        seeds = {"seed": range(args.seeds)}
-        paper = {"method": "paper", "epsilon": 0.01, "broadcasts": args.paper_broadcasts}
-        grids = [Grid(REFERENCE.updated(base), {"beta": BETAS, **seeds}) for base in ({}, paper)]
-        cells = [cell for grid in grids for cell in grid.cells]
-        figures += cost_figures(race_all(cells, args.out / "cost.csv", **pool))
     return print_figures(figures)
 
 

@@ -1,11 +1,11 @@
-"""Broadcasts and bytes to 1e-4 on the reference case: auto, tree, the mixing limit and ADMM.
+"""Broadcasts and bytes to 1e-4 on the reference case: our methods, the mixing limit and ADMM.
 
-auto and tree are the firmware, emulated. The others replay auto's wakes and deliveries in float64.
+Ours are the firmware, emulated. The others replay auto's wakes and deliveries in float64.
 ADMM is tuned afresh for every seed, with x* known, and its local problems are solved exactly.
 
 Bytes are those of frames, with header, tag and link reports. The mixing limit sends auto's.
 ADMM sends 4 bytes a coefficient to each neighbour, in as many frames as that takes; they count
-as one broadcast, and are lost or heard together. Exits with 1 if tree misses a target.
+as one broadcast, and are lost or heard together. Exits with 1 if a target is missed.
 """
 
 import csv
@@ -14,9 +14,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rich.table import Table
 
@@ -56,10 +55,12 @@ class Score(NamedTuple):
     beta: float | None
     seed: int
     broadcasts: float  # as in `Finish`
-    at_least: int
     bytes: float
     rho: float | None = None
     alpha: float | None = None
+
+
+Groups = dict[tuple[float | None, str], list[Score]]  # by β and method
 
 
 def race(experiment: Experiment, settings: Sequence[Setting] = ()) -> list[Score]:
@@ -70,12 +71,10 @@ def race(experiment: Experiment, settings: Sequence[Setting] = ()) -> list[Score
         def score(
             name: str, estimates: Estimates, count_bytes: Callable[[int], int], *runners: Setting
         ) -> Score:
-            cost, at_least, best = first_to_finish(
-                errors_of(plan, estimates), experiment.broadcasts
-            )
+            cost, best = first_to_finish(errors_of(plan, estimates))
             sent = count_bytes(int(cost)) if math.isfinite(cost) else math.inf
             tuning = runners[best] if runners else ()
-            return Score(name, experiment.beta, experiment.seed, cost, at_least, sent, *tuning)
+            return Score(name, experiment.beta, experiment.seed, cost, sent, *tuning)
 
         scores = [score(experiment.method, firmware_estimates(turns), turns.bytes_sent)]
         if experiment.method != "auto":
@@ -92,54 +91,28 @@ def race(experiment: Experiment, settings: Sequence[Setting] = ()) -> list[Score
     return scores
 
 
-def race_all(
-    cells: Sequence[Experiment], path: Path, settings: Sequence[Setting] = (), **pool: Any
-) -> list[Score]:
-    """Also writes the scores to `path`."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    races = dict(run_all(partial(race, settings=settings), cells, description="Racing", **pool))
-    scores = [score for cell in cells for score in races[cell]]
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows([Score._fields, *scores])
-    return scores
-
-
 def _admm_bytes(plan: Plan, turns: Iterable[Turn], broadcasts: int) -> int:
-    frames = _admm_frames(plan)
-    return sum(frames[turn.node] for turn in itertools.islice(turns, broadcasts))
+    frames, vector_bytes = load_firmware().frames, 4 * plan.problem.size
+    return sum(
+        len(frames.blank(length))
+        for turn in itertools.islice(turns, broadcasts)
+        for length in frames.part_lengths(vector_bytes * len(plan.graph.sources(turn.node)))
+    )
 
 
-def _admm_frames(plan: Plan) -> dict[int, int]:
-    frames = load_firmware().frames
-    payloads = {n: 4 * plan.problem.size * len(plan.graph.sources(n)) for n in plan.nodes}
-    return {
-        node: sum(len(frames.blank(length)) for length in frames.part_lengths(payload))
-        for node, payload in payloads.items()
-    }
-
-
-def _grouped(scores: Iterable[Score]) -> dict[tuple[float | None, str], list[Score]]:
-    groups = defaultdict(list)
-    for score in scores:
-        groups[score.beta, score.method].append(score)
-    return groups
-
-
-def tree_figures(scores: Iterable[Score]) -> Iterator[Figure]:
-    groups = _grouped(scores)
+def figures_of(groups: Groups) -> Iterator[Figure]:
     for beta, most in _TREE_AT_MOST.items():
-        tree, admm = groups[beta, "tree"], groups[beta, BEST_ADMM]
-        cost = median(score.broadcasts for score in tree)
-        yield Figure(f"β = {beta:g}: median cost of tree", cost, most=most)
-        if admm:
-            ratio = median(score.broadcasts for score in admm) / cost
-            yield Figure("  broadcasts, whitened ADMM ÷ tree", ratio, least=1.8)
-            ratio = median(score.bytes for score in admm) / median(score.bytes for score in tree)
-            yield Figure("  bytes, whitened ADMM ÷ tree", ratio, least=1)
+        cost = {m: median(s.broadcasts for s in g) for (b, m), g in groups.items() if b == beta}
+        sent = {m: median(s.bytes for s in g) for (b, m), g in groups.items() if b == beta}
+        yield Figure(f"β = {beta:g}: median cost of tree", cost["tree"], most=most)
+        yield Figure("  auto ÷ mixing limit", cost["auto"] / cost[MIXING_LIMIT], most=1.25)
+        if BEST_ADMM in cost:
+            yield Figure("  auto ÷ paper", cost["auto"] / cost["paper"], most=0.25)
+            yield Figure("  whitened ADMM ÷ tree", cost[BEST_ADMM] / cost["tree"], least=1.8)
+            yield Figure("  the same in bytes", sent[BEST_ADMM] / sent["tree"], least=1)
 
 
-def _table(scores: Sequence[Score]) -> Table:
-    groups = _grouped(scores)
+def _table(groups: Groups) -> Table:
     table = Table("β", "Method", "Reached", "Broadcasts", "kB", "Beats auto", "Best ρ", box=None)
     for (beta, method), group in groups.items():
         pairs = zip(group, groups[beta, "auto"], strict=True)
@@ -159,17 +132,24 @@ def _table(scores: Sequence[Score]) -> Table:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = new_parser("rivals", __doc__)
     parser.add_argument("--seeds", type=count, default=20, metavar="N", help="by default 20")
-    parser.add_argument("--no-admm", action="store_true", help="leave out ADMM, which is slow")
+    parser.add_argument("--quick", action="store_true", help="leave out ADMM and paper")
     args = parser.parse_args(argv)
-    grid = Grid(REFERENCE, {"beta": BETAS, "method": UNTUNED, "seed": range(args.seeds)})
-    path = args.out / "scores.csv"
-    settings = [] if args.no_admm else _SETTINGS
-    scores = race_all(grid.cells, path, settings, workers=args.workers, scheduler=args.scheduler)
-    out.print(_table(scores))
+    methods, settings = (UNTUNED, []) if args.quick else ((*UNTUNED, "paper"), _SETTINGS)
+    cells = Grid(REFERENCE, {"beta": BETAS, "method": methods, "seed": range(args.seeds)}).cells
+    pool = {"workers": args.workers, "scheduler": args.scheduler}
+    races = dict(run_all(partial(race, settings=settings), cells, description="Racing", **pool))
+    scores = [score for cell in cells for score in races[cell]]
+    args.out.mkdir(parents=True, exist_ok=True)
+    with (path := args.out / "scores.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([Score._fields, *scores])
+    groups: Groups = defaultdict(list)
+    for score in scores:
+        groups[score.beta, score.method].append(score)
+    out.print(_table(groups))
     out.print(f"Medians of {args.seeds} seeds; each run is in {path}")
     if any(score.rho in (_RHOS[0], _RHOS[-1]) for score in scores):
         err.print("note: a best ρ is at the edge of the grid, so ADMM may be able to do better")
-    return print_figures(list(tree_figures(scores)))
+    return print_figures(list(figures_of(groups)))
 
 
 if __name__ == "__main__":

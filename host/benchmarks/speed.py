@@ -10,6 +10,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +18,18 @@ from benchmarks.parts.figures import Figure, print_figures
 from benchmarks.parts.on_micropython import BASELINE_EPSILON, Baseline, Firmware, ask_interpreter
 from benchmarks.parts.virtual_network import order_to_run, run_virtual
 from benchmarks.parts.yardstick import UNTUNED
-from ranrc._console import err, out
+from ranrc._console import out
 from ranrc._emulation.network import EmulatedBoards
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._runs.boards import record_run
 from ranrc._runs.recorder import Recorder
+from ranrc._sweep.pool import run_all
 from ranrc._testbed.chips import all_chips
 from ranrc._virtual.interpreter import find_interpreter
 
 _FIRMWARE_BROADCASTS = 3000
-_BASELINE_BROADCASTS = 9000
+_BASELINE_BROADCASTS = 8000  # it is slow, so a run that needs more is credited with these
 _SHORT_RUN = 600
 _REPEATS = 3
 _SEEDS = 20
@@ -62,8 +64,7 @@ def against_baseline(folder: Path) -> Iterator[Figure]:
     yield Figure("Round, its bytecode fallback (µs)", fallback)
     yield Figure("Round, baseline (µs)", slow)
     yield Figure("CPU per round, baseline ÷ firmware", slow / fast, least=28)
-    ours = _median_broadcasts(Firmware, folder / "firmware-seeds", _FIRMWARE_BROADCASTS)
-    theirs = _median_broadcasts(Baseline, folder / "baseline-seeds", _BASELINE_BROADCASTS)
+    ours, theirs = map(_median_broadcasts, (Firmware, Baseline))
     yield Figure("Median broadcasts to 1e-4, firmware", ours)
     bound = ", at least" if theirs > _BASELINE_BROADCASTS else ""
     theirs = min(theirs, _BASELINE_BROADCASTS)
@@ -71,9 +72,15 @@ def against_baseline(folder: Path) -> Iterator[Figure]:
     yield Figure("CPU to 1e-4, baseline ÷ firmware", slow * theirs / (fast * ours), least=150)
 
 
-def _median_broadcasts(kind: type[Firmware | Baseline], folder: Path, most: int) -> float:
-    stages = (kind(_plan(seed=seed), folder / str(seed)) for seed in range(_SEEDS))
-    return statistics.median(stage.run_network(most) or math.inf for stage in stages)
+def _median_broadcasts(kind: type[Firmware | Baseline]) -> float:
+    runs = run_all(partial(_broadcasts, kind), range(_SEEDS), description=kind.__name__)
+    return statistics.median(broadcasts for _, broadcasts in runs)
+
+
+def _broadcasts(kind: type[Firmware | Baseline], seed: int) -> float:
+    most = _BASELINE_BROADCASTS if kind is Baseline else _FIRMWARE_BROADCASTS
+    with tempfile.TemporaryDirectory(prefix="ranrc-") as folder:
+        return kind(_plan(seed=seed), Path(folder)).run_network(most) or math.inf
 
 
 def memory_and_rows(folder: Path) -> Iterator[Figure]:
@@ -143,7 +150,7 @@ def main() -> int:
         f"{ask_interpreter('sys.version')}, {8 * find_interpreter().word_bytes}-bit, "
         f"float{floats}; CPython {platform.python_version()}; {platform.machine()}"
     )
-    with tempfile.TemporaryDirectory(prefix="ranrc-") as name, err.status("Measuring"):
+    with tempfile.TemporaryDirectory(prefix="ranrc-") as name:
         on_micropython = (against_baseline, memory_and_rows, heap)
         figures = [figure for measure in on_micropython for figure in measure(Path(name))]
         figures += emulation()

@@ -30,7 +30,6 @@ Estimates = Iterable[tuple[int, Floats]]
 
 class Finish(NamedTuple):
     broadcasts: float  # after which the error stays below the tolerance; inf if it was cut short
-    at_least: int  # all that is known of that, if the run was cut short
     runner: int
 
 
@@ -49,15 +48,15 @@ def errors_of(plan: Plan, estimates: Estimates) -> Iterator[Floats]:
         yield errors
 
 
-def first_to_finish(errors: Iterable[Floats], limit: int | None = None) -> Finish:
+def first_to_finish(errors: Iterable[Floats]) -> Finish:
     below_from, leader = np.ones(1, int), 0
-    for broadcasts, by_node in enumerate(itertools.islice(errors, limit or _MOST_BROADCASTS), 1):
+    for broadcasts, by_node in enumerate(itertools.islice(errors, _MOST_BROADCASTS), 1):
         worst = by_node.max(axis=0)
         below_from = np.where(worst < TOLERANCE, below_from, broadcasts + 1)
         leader = int(below_from.argmin())
         if worst[leader] < SAFE_ERROR:
-            return Finish(int(below_from[leader]), int(below_from[leader]), leader)
-    return Finish(math.inf, int(below_from[leader]), leader)
+            return Finish(int(below_from[leader]), leader)
+    return Finish(math.inf, leader)
 
 
 def add_method_option(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,10 @@
 import itertools
-import math
 
 import pytest
 
 import ranrc
 from benchmarks import convergence
-from benchmarks.convergence import cost_figures, reliability_figures
-from benchmarks.rivals import MIXING_LIMIT, Score
+from benchmarks.convergence import reliability_figures
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from support.small_networks import SMALL
@@ -42,21 +40,7 @@ def test_in_the_sorted_table_no_two_nodes_share_a_range_of_targets(tmp_path):
     assert all(low.max() <= high.min() for low, high in itertools.pairwise(shards))
 
 
-def test_each_cost_target_can_be_missed_and_a_bound_counts_against_auto():
-    def misses(auto, limit, paper):
-        costs = {"auto": auto, MIXING_LIMIT: (limit, limit), "paper": paper}
-        return missed(cost_figures(Score(name, 1, 0, *cost, 0) for name, cost in costs.items()))
-
-    assert misses((100, 100), 80, (400, 400)) == misses((100, 100), 80, (math.inf, 400)) == []
-    assert misses((100, 100), 79, (400, 400)) == ["auto ÷ mixing limit"]
-    assert misses((100, 100), 80, (math.inf, 399)) == ["auto ÷ paper, at most"]
-    assert misses((math.inf, 100), 80, (400, 400)) == ["auto ÷ mixing limit", "auto ÷ paper"]
-
-
-def test_the_benchmark_exits_with_1_on_a_miss(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(convergence, "REFERENCE", Experiment().updated(SMALL))
-    monkeypatch.setattr(convergence, "network_cases", lambda: {"small": convergence.REFERENCE})
-    words = ["--seeds", "1", "--workers", "1", "--out", str(tmp_path), "--paper-broadcasts", "9"]
-    assert convergence.main([*words, "--only", "reliability"]) == 0
-    assert convergence.main([*words, "--only", "cost"]) == 1
-    assert capsys.readouterr().out.count("auto ÷ paper, at most") == 2
+def test_the_benchmark_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(convergence, "network_cases", lambda: {"": Experiment().updated(SMALL)})
+    words = ["--seeds", "1", "--workers", "1", "--out", str(tmp_path), "--only", "reliability"]
+    assert convergence.main(words) == 0

@@ -17,21 +17,18 @@ from support.lockstep import plan_of
 from support.small_networks import SMALL, small_plan
 
 
-def finish(*worst_errors, limit=None):
-    return first_to_finish((np.array(errors, ndmin=2) for errors in worst_errors), limit)
+def finish(*worst_errors):
+    return first_to_finish(np.array(errors, ndmin=2) for errors in worst_errors)
 
 
 def test_the_cost_counts_from_the_last_time_the_error_fell_below_the_tolerance():
-    assert finish(1, 9e-5, 1e-4, 9e-5, 1e-6) == (4, 4, 0)
-    assert finish(1, 9e-5, math.nan, 1e-6) == (4, 4, 0)
-
-
-def test_a_run_that_is_cut_short_gives_only_a_bound():
-    assert finish(1, 1, 9e-5, 9e-5, 1e-6, limit=4) == (math.inf, 3, 0)
+    assert finish(1, 9e-5, 1e-4, 9e-5, 1e-6) == (4, 0)
+    assert finish(1, 9e-5, math.nan, 1e-6) == (4, 0)
+    assert finish(1, 1, 9e-5) == (math.inf, 0)
 
 
 def test_the_first_runner_to_the_tolerance_wins_even_if_another_is_safe_sooner():
-    assert finish([1, 9e-5], [1e-9, 9e-5], [1e-9, 1e-6]) == (1, 1, 1)
+    assert finish([1, 9e-5], [1e-9, 9e-5], [1e-9, 1e-6]) == (1, 1)
 
 
 def first_turns(plan, count):
@@ -78,8 +75,9 @@ def test_admm_follows_its_equations_for_every_setting():
 
 
 def test_admm_pays_for_a_vector_to_each_neighbour_and_for_each_frame():
-    assert rivals._admm_frames(plan_of(topology="complete", nodes=6))[1] == 5 * 40 + 25
-    assert rivals._admm_frames(plan_of(topology="complete", nodes=7))[1] == 6 * 40 + 2 * 25
+    for nodes, sent in ((6, 5 * 40 + 25), (7, 6 * 40 + 2 * 25)):
+        plan = plan_of(topology="complete", nodes=nodes)
+        assert rivals._admm_bytes(plan, [Turn(1, [], None)], 1) == sent
 
 
 def test_link_reports_count_among_the_bytes_sent():
@@ -89,27 +87,13 @@ def test_link_reports_count_among_the_bytes_sent():
         assert schedule.bytes_sent(300) > 300 * plan.load.frame_lengths[0]
 
 
-def test_each_target_of_tree_can_be_missed():
-    def misses(tree, admm):
-        pairs = itertools.product((1, 50), (("tree", tree), (rivals.BEST_ADMM, admm)))
-        scores = [
-            rivals.Score(name, beta, 0, cost, cost, sent) for beta, (name, (cost, sent)) in pairs
-        ]
-        return {figure.name.strip() for figure in rivals.tree_figures(scores) if figure.missed}
-
-    assert misses((160, 10), (288, 11)) == set()
-    assert misses((161, 10), (400, 11)) == {"β = 50: median cost of tree"}
-    assert misses((160, 10), (287, 11)) == {"broadcasts, whitened ADMM ÷ tree"}
-    assert misses((160, 10), (288, 9)) == {"bytes, whitened ADMM ÷ tree"}
-
-
 def test_the_benchmark_scores_auto_as_emulate_does_and_every_rival_finishes(
     tmp_path, monkeypatch, capsys
 ):
     monkeypatch.setattr(rivals, "REFERENCE", Experiment().updated(SMALL))
     status = rivals.main(["--seeds", "1", "--workers", "1", "--out", str(tmp_path)])
     printed = capsys.readouterr().out
-    assert printed.count("1/1") == 2 * 5
+    assert printed.count("1/1") == 2 * 6
     assert status == ("MISSED" in printed)
     auto = next(csv.DictReader((tmp_path / "scores.csv").read_text().splitlines()))
     summary = ranrc.emulate(**SMALL | {"beta": 1})

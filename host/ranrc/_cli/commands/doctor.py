@@ -1,6 +1,6 @@
 """Check this computer, then have each board test itself.
 
-A board needs MicroPython but no provisioning. It tests its radio, floats, kernels, memory and
+A board needs MicroPython but no provisioning. It tests its radio, floats, node, memory and
 speed, then starts its own program again with its files as they were. Its speed is remembered,
 and sets the default period of later runs. The exit status is 1 if any check fails.
 

@@ -2,9 +2,10 @@
 
 import io
 import json
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from ranrc._experiment.memory import LEAST_INTERNAL_RAM_BYTES
@@ -15,7 +16,6 @@ from ranrc._firmware_build.compiler import firmware_files
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._firmware_build.runtime import board_arithmetic
 from ranrc._testbed.diagnosis.host_checks import Finding
-from ranrc._testbed.diagnosis.kernel_cases import kernel_cases
 from ranrc._testbed.diagnosis.probe_session import ProbeSession, probe_files, probe_source
 from ranrc._testbed.diagnosis.survey import Link, Survey, survey
 from ranrc._testbed.provisioning.testbed_file import SavedTestbed
@@ -24,8 +24,8 @@ from ranrc._testbed.usb.raw_repl import CodeFailed, RawRepl
 
 _FRAMES = 20
 _ROUNDS = 20
-# The node comes before the kernels, whose second copy no node has to hold.
-_TESTS = {"floats": (), "node": (_ROUNDS,), "kernels": ()}
+_TESTS = {"floats": (), "node": (_ROUNDS,)}
+_EXTRAS = ("nrc/extras/__init__", "nrc/extras/costs/", "nrc/extras/elementary")  # for the floats
 _LEAST_DELIVERY = 0.5  # on a board's best link
 _MOST_SLOWNESS = 10  # the model is rough, but not as rough as that
 _REFLASH = "run 'ranrc flash' for the official MicroPython"
@@ -69,10 +69,12 @@ class _Reference:
         self._node_files = plan.node_files(busiest)
 
     def files(self, board: Board) -> dict[str, bytes]:
-        cases = "".join(f"{json.dumps(case)}\n" for case in kernel_cases())
-        firmware = {k: v for k, v in firmware_files(board.arch).items() if k != "main.py"}
-        probe = probe_files("beacon", "answers", "checkup")
-        return firmware | probe | self._node_files | {"cases.jsonl": cases.encode()}
+        firmware = {
+            name: content
+            for name, content in firmware_files(board.arch).items()
+            if name.startswith(_EXTRAS) or re.fullmatch(r"nrc/(board/)?\w+\.mpy", name)
+        }
+        return firmware | probe_files("beacon", "answers", "checkup") | self._node_files
 
     def measurements(self, result: dict[str, int]) -> dict[str, float]:
         round_ms = max(result["round_us"], 1) / 1000
@@ -112,17 +114,12 @@ def _check_up(board: Board, repl: RawRepl) -> dict[str, Any]:
 
 
 def _judge(results: dict[str, Any], reference: _Reference) -> Iterator[Finding]:
-    judges: dict[str, Callable[[Any], Iterator[Finding]]] = {
-        "floats": _judge_floats,
-        "node": partial(_judge_node, reference),
-        "kernels": _judge_kernels,
-    }
     for test, result in results.items():
         if isinstance(result, CodeFailed):
             remedy = _MORE_HEAP if "MemoryError" in result.exception else _REFLASH
             yield Finding(False, f"{test}: the test raised {result.exception}; {remedy}")
         else:
-            yield from judges[test](result)
+            yield from _judge_node(reference, result) if test == "node" else _judge_floats(result)
 
 
 def _judge_radio(board: Board, links: Survey) -> Finding:
@@ -154,7 +151,10 @@ def _judge_floats(result: dict[str, int]) -> Iterator[Finding]:
 
 def _judge_node(reference: _Reference, result: dict[str, int]) -> Iterator[Finding]:
     ok = result["checksum"] == reference.checksum(result["bits"])
-    text = f"node: x {'equals' if ok else 'differs from'} the emulation's after {_ROUNDS} wakes"
+    text = (
+        f"node: x {'equals' if ok else 'differs from'} the emulation's after {_ROUNDS} wakes, "
+        f"with the kernels as {'machine code' if result['native'] else 'bytecode'}"
+    )
     yield _finding(ok, text, _REFLASH)
 
     measured = reference.measurements(result)
@@ -174,17 +174,6 @@ def _judge_node(reference: _Reference, result: dict[str, int]) -> Iterator[Findi
         text += f"the reference case will get a period of {needed_ms} ms instead of {usual_ms}"
     remedy = "it would hold all the others back, so remove what boot.py starts, or leave it out"
     yield _finding(measured["slowness"] <= _MOST_SLOWNESS, text, remedy)
-
-
-def _judge_kernels(result: dict[str, dict[str, int]]) -> Iterator[Finding]:
-    plain_source = load_firmware(fast=False).viper
-    known = _answers(32).kernel_checksums(plain_source, kernel_cases())
-    for form, checksums in result.items():
-        wrong = [name for name in known if checksums.get(name) != known[name]]
-        verdict = f"wrong answers from {', '.join(wrong)}" if wrong else f"all {len(known)} right"
-        yield _finding(not wrong, f"kernels as {form}: {verdict}", _REFLASH)
-    if len(result) == 1:
-        yield Finding(True, "kernels as machine code: cannot be loaded, so it runs the bytecode")
 
 
 def _finding(ok: bool, text: str, remedy: str) -> Finding:

@@ -1,4 +1,3 @@
-import ast
 import json
 
 import pytest
@@ -9,7 +8,6 @@ from ranrc._experiment.plan import Plan
 from ranrc._firmware_build.compiler import compile_module
 from ranrc._resources import FIRMWARE_DIR
 from ranrc._testbed.diagnosis import doctor
-from ranrc._testbed.diagnosis.kernel_cases import kernel_cases
 from ranrc._virtual.testbed import VirtualTestbed
 from support import probed_boards as probed
 from support.desk import desk, summary_of
@@ -28,7 +26,7 @@ sys.modules["time"] = Slowed()
 """
 STARVES_WIFI = "import esp32\nesp32.free_bytes = 9000\n"
 WRONG_COUNTERS = "\ndef count_in(mass, new, old, count): pass\n"
-WRONG_FLOATS = "\ndecay = lambda t, exact=decay: exact(t) * 1.000001\n"
+WRONG_FLOATS = "\nexp = lambda t, exact=exp: exact(t) * 1.000001\n"
 
 
 @pytest.fixture(autouse=True)
@@ -49,12 +47,6 @@ def topics(report, board, *, ok):
     return dict(
         text.removeprefix(prefix).partition(": ")[::2] for text in texts if text.startswith(prefix)
     )
-
-
-def test_every_public_kernel_has_a_case():
-    module = ast.parse((FIRMWARE_DIR / "nrc/viper.py").read_text())
-    names = {node.name for node in module.body if isinstance(node, ast.FunctionDef)}
-    assert {case[0] for case in kernel_cases()} == {n for n in names if not n.startswith("_")}
 
 
 def test_sound_boards_pass_and_are_left_as_they_were(tmp_path, capsys):
@@ -79,14 +71,7 @@ def test_sound_boards_pass_and_are_left_as_they_were(tmp_path, capsys):
     assert [link["loss"] for link in report["links"]] == [0, 0]
     for board in testbed.boards:
         passed = topics(report, board, ok=True)
-        assert passed.keys() > {
-            "radio",
-            "floats",
-            "node",
-            "memory",
-            "speed",
-            "kernels as bytecode",
-        }
+        assert passed.keys() >= {"radio", "floats", "node", "memory", "speed"}
         assert passed["radio"].startswith("hears 1 of 1 others")
 
 
@@ -95,7 +80,6 @@ def test_each_fault_is_found_on_its_own_board(tmp_path, capsys, monkeypatch):
         spoilt_files = {
             bad_kernels.mac: {
                 "nrc/viper.mpy": spoilt("viper", WRONG_COUNTERS, board.arch),
-                "nrc/bytecode.mpy": spoilt("viper", WRONG_COUNTERS),
             },
             bad_floats.mac: {
                 "nrc/extras/costs/logistic.mpy": spoilt("extras/costs/logistic", WRONG_FLOATS),
@@ -122,10 +106,9 @@ def test_each_fault_is_found_on_its_own_board(tmp_path, capsys, monkeypatch):
     assert failed[slow].keys() == {"radio", "speed"}
     assert "20 of 20 sends failed" in failed[slow]["radio"]
     assert "hold all the others back" in failed[slow]["speed"]
-    assert failed[bad_kernels].keys() == {"node", "kernels as bytecode", "kernels as machine code"}
-    assert failed[bad_kernels]["kernels as bytecode"].startswith("wrong answers from count_in;")
+    assert failed[bad_kernels].keys() == {"node"}
     assert failed[bad_floats].keys() == {"floats"}
-    assert "cannot be loaded" in topics(report, bad_floats, ok=True)["kernels as machine code"]
+    assert "as bytecode" in topics(report, bad_floats, ok=True)["node"]
     [restart] = failed[resetting]
     assert restart.startswith("the board restarted")
     [absence] = [f["text"] for f in report["findings"] if f["text"].startswith(unplugged.port)]
@@ -144,7 +127,7 @@ def test_a_test_that_raises_fails_alone(tmp_path, capsys, monkeypatch):
     [failure] = [line for line in printed.splitlines() if line.startswith("FAIL")]
     assert "node: the test raised MemoryError" in failure
     assert failure.endswith("more memory")
-    assert "kernels as machine code: all" in printed
+    assert "rounded as in the emulation" in printed
     assert "reception needs a second board" in printed
 
 
