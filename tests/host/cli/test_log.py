@@ -42,6 +42,15 @@ def test_a_running_network_is_followed_undisturbed(boards, capsys, monkeypatch):
         word in screen.getvalue() for word in ("error", "loss", "resets", "free heap", "0%")
     )
 
+    list_on_usb(boards[1:], monkeypatch)
+    capsys.readouterr()
+    assert main(["log"]) == 0
+    out, err = capsys.readouterr()
+    assert "on no port, and so not logged: node 1" in err
+    assert "Node 2 settled" in out
+    assert "node 1" in out
+    assert "mean of nodes" not in out
+
 
 def test_another_computer_needs_the_experiment(boards, capsys):
     assert main(["provision", *QUICK]) == 0
@@ -62,32 +71,21 @@ def test_idle_boards_are_not_started(boards, capsys, monkeypatch):
     assert not Path("runs").exists()
 
 
-def test_nodes_on_no_port_are_named_and_not_spoken_for(boards, capsys, monkeypatch):
-    assert main(["provision", *QUICK]) == 0
-    list_on_usb(boards[1:], monkeypatch)
-    capsys.readouterr()
-    assert main(["log"]) == 0
-    out, err = capsys.readouterr()
-    assert "on no port, and so not logged: node 1" in err
-    assert "Node 2 settled" in out
-    assert "node 1" in out
-    assert "mean of nodes" not in out
-
-
-def test_boards_of_the_first_release_are_listed_followed_and_upgraded(
-    tmp_path, monkeypatch, capsys
-):
-    stored = Path(__file__).parents[2] / "stored/format1/run"
+@pytest.mark.parametrize("run", ["format1/run", "2707b6f/run-method"])
+def test_boards_of_a_release_are_listed_followed_and_upgraded(run, tmp_path, monkeypatch, capsys):
+    stored = Path(__file__).parents[2] / "stored" / run
     released = json.loads((stored / "summary.json").read_text())
-    sources = released_sources("256185f1d893e4f3")
+    sources = {
+        **released_sources((stored / "nodes/firmware.txt").read_text().strip()),
+        **{f"nrc/{path.name}": path.read_text() for path in stored.glob("nodes/modules/*.py")},
+    }
     firmware = {
-        name.replace(".py", ".mpy"): compile_module(
+        name.replace("viper", "bytecode").replace(".py", ".mpy"): compile_module(
             source.replace("@micropython.viper", ""), name, None
         )
         for name, source in sources.items()
         if name.startswith("nrc/")
     }
-    firmware["nrc/bytecode.mpy"] = firmware.pop("nrc/viper.mpy")
     firmware |= {"main.py": sources["main.py"].encode(), "key.bin": bytes(32), "boots.txt": b"0"}
     with desk(3, tmp_path, monkeypatch) as boards:
         for node, board in enumerate(boards, 1):
@@ -112,4 +110,4 @@ def test_boards_of_the_first_release_are_listed_followed_and_upgraded(
 
         assert summary_of(capsys, "run", *QUICK)["error"] < 1e-4
         held = {p.relative_to(board.flash).as_posix() for p in board.flash.glob("nrc/**/*.mpy")}
-        assert not held & {"nrc/loop.mpy", "nrc/masses.mpy", "nrc/methods.mpy"}
+        assert not held & {"nrc/masses.mpy", "nrc/methods/auto.mpy"}

@@ -9,6 +9,7 @@ from ranrc._experiment.board_files import board_files
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._firmware_build.compiler import firmware_files
+from ranrc._testbed.chips import chip_named
 from ranrc._testbed.provisioning import provisioner
 from ranrc._testbed.provisioning.numbers import first_boot_number
 from support.desk import QUICK, desk, list_on_usb, meanwhile, settings_of, summary_of
@@ -57,6 +58,14 @@ def test_what_cannot_fit_the_heap_is_refused_before_any_board_changes(boards, ca
     assert not any((board.flash / "shard.bin").exists() for board in boards)
 
 
+def test_a_chip_that_may_have_more_heap_than_it_can_count_on_gets_a_try(
+    boards, capsys, monkeypatch
+):
+    monkeypatch.setattr(provisioner, "virtual_chip", lambda: chip_named("ESP32-S2"))
+    assert main(["provision", "--nodes", "1"]) == 0
+    assert "can count on 64 kB; it will try for more" in capsys.readouterr().err
+
+
 def test_a_failing_board_is_named_and_the_others_are_finished(boards, capsys):
     (boards[1].flash / "shard.bin/stuck").mkdir(parents=True)
     assert main(["provision", *QUICK]) == 2
@@ -96,8 +105,8 @@ def test_a_spare_stands_in_and_steps_down_again(boards, capsys, monkeypatch):
 
 
 def test_ctrl_c_does_not_wait_for_a_copy_and_leaves_no_half_experiment(boards, monkeypatch):
-    def endless(arch):
-        return firmware_files(arch) | {"nrc/endless.mpy": bytes(500_000)}
+    def endless(*arguments):
+        return firmware_files(*arguments) | {"nrc/endless.mpy": bytes(2_000_000)}
 
     def interrupt():
         assert eventually(lambda: all(path.exists() for path in copies))
@@ -108,7 +117,7 @@ def test_ctrl_c_does_not_wait_for_a_copy_and_leaves_no_half_experiment(boards, m
     copies = [board.flash / "nrc/endless.mpy" for board in boards]
     with meanwhile(interrupt):
         assert main(["provision", *QUICK, "--seed", "1"]) == 130
-    assert all(path.stat().st_size < 500_000 for path in copies)
+    assert all(path.stat().st_size < 2_000_000 for path in copies)
     assert not any((board.flash / "main.py").exists() for board in boards)
     monkeypatch.setattr(provisioner, "firmware_files", firmware_files)
     assert main(["provision", *QUICK]) == 0

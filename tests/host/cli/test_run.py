@@ -15,7 +15,7 @@ from ranrc._runs.records import Status, Wake, decode
 from ranrc._virtual.testbed import VirtualTestbed
 from support.desk import QUICK, await_text, desk, list_on_usb, meanwhile, port_flags, summary_of
 from support.port_server import served
-from support.virtual_boards import Terminal
+from support.virtual_boards import Terminal, eventually
 
 LOG = Path("run/serial.log")
 
@@ -36,6 +36,11 @@ def next_status(board):
     with Terminal(board) as terminal:
         terminal.until(b"@R1 S")
         return decode(b"@R1 S" + terminal.until(b"\n"))
+
+
+def has_refused_frames(board):
+    status = next_status(board)
+    return status["foreign"] + status["corrupt"]
 
 
 def test_a_busy_port_is_left_out_and_the_key_stays_out_of_the_folder(boards, capsys):
@@ -130,10 +135,10 @@ def test_two_testbeds_on_one_channel_both_converge(tmp_path, monkeypatch, capsys
         theirs = [*QUICK, "--testbed", "theirs.toml", *port_flags(boards[2:])]
         assert main(["provision", *theirs]) == 0
         for options in (ours, theirs):
-            # Long enough for a status record, which has the counters.
-            summary = summary_of(capsys, "run", *options, "--broadcasts", 220)
+            summary = summary_of(capsys, "run", *options)
             assert summary["error"] < 1e-4
-            assert all(node["foreign"] + node["corrupt"] for node in summary["nodes"].values())
+        for board in boards:
+            assert eventually(lambda board=board: has_refused_frames(board))
         assert main(["log"]) == 2
         assert "are both node 1" in capsys.readouterr().err
 

@@ -4,9 +4,11 @@ mpremote sends a single Ctrl-C, can block for ever, and fails with tracebacks. S
 brings the board to its prompt, has a deadline from outside, and is tried again if the link fails.
 """
 
+import base64
+import re
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 import serial
@@ -28,6 +30,14 @@ _INTERRUPT_EVERY_S = 0.25
 _BOOT_S = 2.0
 _TIMEOUT_S = 30.0
 _SLOWEST_COPY_BYTES_PER_S = 500
+_PIECE_BYTES = 2048
+_LONGEST_SCRIPT = 4096  # a board compiles each whole, in its heap
+_WRITER = """\
+import binascii
+def write(name, mode, piece):
+    with open(name, mode) as file:
+        file.write(binascii.a2b_base64(piece))
+"""
 
 # What a board prints instead of a prompt, and what that means.
 _SYMPTOMS = {
@@ -61,22 +71,26 @@ def copy(
 
     Returns what the code prints. The deadline is `timeout` plus the time that the bytes need.
     """
+    scripts = [script for script in (before, *_writing_scripts(files), after) if script]
+    timeout += sum(map(len, files.values())) / _SLOWEST_COPY_BYTES_PER_S
     with tempfile.TemporaryDirectory(prefix="ranrc-") as folder:
-        commands: list[list[str]] = []
+        paths = [Path(folder, str(number)) for number in range(len(scripts))]
+        for path, script in zip(paths, scripts, strict=True):
+            path.write_text(script, "utf-8")
+        return _mpremote(port, paths, lines, timeout) if paths else ""
 
-        def stored(content: bytes) -> str:  # Windows limits the length of a command line
-            path = Path(folder, str(len(commands)))
-            write_atomically(path, content)
-            return str(path)
 
-        if before:
-            commands.append(["run", stored(before.encode())])
-        for name, content in files.items():
-            commands.append(["fs", "--force", "--no-verbose", "cp", stored(content), f":{name}"])
-        if after:
-            commands.append(["run", stored(after.encode())])
-        timeout += sum(map(len, files.values())) / _SLOWEST_COPY_BYTES_PER_S
-        return _mpremote(port, commands, lines, timeout) if commands else ""
+def _writing_scripts(files: Mapping[str, bytes]) -> Iterator[str]:
+    """mpremote's own cp sends twice the bytes, and waits for an answer after every 256."""
+    script = _WRITER if files else ""
+    for name, content in files.items():
+        for at in range(0, len(content) or 1, _PIECE_BYTES):
+            piece = base64.b64encode(content[at : at + _PIECE_BYTES])
+            if len(script) + len(piece) > _LONGEST_SCRIPT:
+                yield script
+                script = ""
+            script += f"write({name!r}, {'ab' if at else 'wb'!r}, {piece!r})\n"
+    yield script
 
 
 def restart(port: str, *, lines: str = "default") -> None:
@@ -85,8 +99,8 @@ def restart(port: str, *, lines: str = "default") -> None:
         soft_reset(connection, port)
 
 
-def _mpremote(port: str, commands: Sequence[list[str]], lines: str, timeout: float) -> str:
-    chain = [word for command in commands for word in ("+", *command)]
+def _mpremote(port: str, scripts: Sequence[Path], lines: str, timeout: float) -> str:
+    chain = [word for script in scripts for word in ("+", "run", script)]
     for attempt in range(_ATTEMPTS):
         with connected(port, lines) as connection:
             reach_prompt(connection, port)
@@ -100,10 +114,10 @@ def _mpremote(port: str, commands: Sequence[list[str]], lines: str, timeout: flo
         if result.returncode == 0:
             return result.stdout
         if not result.stderr and "Traceback (most recent call last)" in result.stdout:
+            if re.search(r"OSError: (28|.*ENOSPC)", last_line(result.stdout)):
+                raise RanrcError(f"{port}: its flash is full; remove files, or run 'ranrc flash'")
             raise RanrcError(f"{port}: the board reports {last_line(result.stdout)}")
         cause = last_line(result.stderr) or f"exit status {result.returncode}"
-        if "No space left" in cause:
-            raise RanrcError(f"{port}: its flash is full; remove files, or run 'ranrc flash'")
     raise RanrcError(
         f"{port}: mpremote failed {_ATTEMPTS} times ({cause}); "
         "press the board's reset button, and check its cable and the hub's power"

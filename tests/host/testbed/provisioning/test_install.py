@@ -95,7 +95,7 @@ def test_our_own_old_main_is_not_kept(virtual, board):
 
 def test_a_board_unplugged_half_way_runs_nothing_until_installed_again(virtual, board):
     put(virtual, OLD)
-    endless = NEW | {"nrc/b.py": b"\n" * 500_000}
+    endless = NEW | {"nrc/b.py": b"\n" * 2_000_000}
     with ThreadPoolExecutor() as pool:
         installing = pool.submit(install, board, endless)
         half_way = virtual.flash / "nrc/a.py"

@@ -37,12 +37,17 @@ def test_a_program_that_shrugs_off_ctrl_c_is_stopped(board):
 
 @pytest.mark.parametrize("lines", ["default", "clear"])
 def test_every_byte_value_is_copied(board, lines):
-    content = bytes(range(256)) * 2
+    content = bytes(range(256)) * 40
     output = remote.copy(
-        board.port, {"all.bin": content}, before="n = 3", after="print(n)", lines=lines
+        board.port,
+        {"all.bin": content, "empty": b""},
+        before="n = 3",
+        after="print(n)",
+        lines=lines,
     )
     assert output == "3\n"
     assert (board.flash / "all.bin").read_bytes() == content
+    assert (board.flash / "empty").read_bytes() == b""
 
 
 def test_an_exception_is_reported_and_not_repeated(board):
@@ -50,6 +55,11 @@ def test_an_exception_is_reported_and_not_repeated(board):
     with pytest.raises(RanrcError, match=f"{board.port}: the board reports ZeroDivisionError"):
         remote.execute(board.port, code)
     assert (board.flash / "runs").read_text() == "x"
+
+
+def test_a_full_flash_is_named(board):
+    with pytest.raises(RanrcError, match="its flash is full"):
+        remote.copy(board.port, {"a": b"a"}, before="def open(*_): raise OSError(28)")
 
 
 def test_a_board_that_reboots_in_a_command_is_tried_again(board):
