@@ -4,9 +4,9 @@ The vectors are short, so what takes time is the number of NumPy calls and their
 """
 
 import math
+from array import array
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
-from operator import mul
 from typing import Any
 
 import numpy as np
@@ -15,22 +15,10 @@ from numpy.typing import NDArray
 _INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 _BY_ROWS, _BY_COLUMNS = 0, 1
 _ONE = 1 << 28
-_MOST_VIEWS = 1 << 13
-
-# By the buffer's id, which cannot pass to another object while the entry holds the buffer.
-_views: dict[tuple[int, int], tuple[NDArray[np.int32], Any]] = {}
 
 
 def _view(buffer: Any, count: int) -> NDArray[np.int32]:
-    """Nodes allocate their buffers once, and making a view costs more than using it."""
-    try:
-        return _views[id(buffer), count][0]
-    except KeyError:
-        if len(_views) >= _MOST_VIEWS:
-            _views.clear()
-        view = np.frombuffer(buffer, _INT32, count)
-        _views[id(buffer), count] = view, buffer
-        return view
+    return np.frombuffer(buffer, _INT32, count)
 
 
 @lru_cache(1024)
@@ -61,10 +49,6 @@ def _counters(buffer: Any, count: int) -> NDArray[np.int32]:
     return np.ndarray((count,), _INT32, b"".join((buffer, b"\0")), 0, (3,))
 
 
-def _store_wide(out: NDArray[np.int32], values: Any) -> None:
-    out[0::2], out[1::2] = np.divmod(values, _int64(1 << 14))
-
-
 def peak(values: Any, count: int) -> int:
     sizes = np.abs(_view(values, count))
     return sizes.item(sizes.argmax()) if count else 0
@@ -93,15 +77,6 @@ def divide(out: Any, values: Any, divisor: int, count: int) -> None:
     np.floor_divide(rounded, _int32(divisor), _view(out, count))
 
 
-def divide_wide(wide: Any, divisor: int, count: int) -> None:
-    pairs = _view(wide, 2 * count)
-    values = pairs.astype(_INT64)
-    values = (values[0::2] << _int64(14)) + values[1::2]
-    if divisor > 1:
-        values = (values + _int64(divisor >> 1)) // _int64(divisor)
-    _store_wide(pairs, values)
-
-
 def narrow(out: Any, wide: Any, shift: int, count: int) -> None:
     pairs, limit = _view(wide, 2 * count), (1 << (16 + shift)) - 2
     high = np.maximum(np.minimum(pairs[0::2], _int32(limit)), _int32(-limit))
@@ -118,7 +93,9 @@ def multiply(wide: Any, matrix: Any, vector: Any, shape: Sequence[int]) -> None:
     else:
         entries = entries[_triangle_as_square(inputs)]
     total = entries.dot(_view(vector, inputs).astype(_INT64)) + _int64(1 << (13 + shift))
-    _store_wide(_view(wide, 2 * outputs), total >> _int64(14 + shift))
+    out = _view(wide, 2 * outputs)
+    out[0::2] = total >> _int64(28 + shift)
+    out[1::2] = total >> _int64(14 + shift) & _int64(0x3FFF)
 
 
 def _portion(fraction: Any, value: Any) -> Any:
@@ -151,52 +128,34 @@ def gram(out: Any, scratch: Any, matrix: Any, weights: Any, shape: Sequence[int]
     rows, columns, coarse = shape
     roots = np.sqrt(_view(weights, rows)).astype(_INT32)
     b = _view(matrix, rows * columns).reshape(rows, columns) >> _int32(coarse)
-    # Doubles hold these sums exactly, and NumPy multiplies them faster than integers.
-    scaled = ((b * roots[:, None] + _int32(1 << 14)) >> _int32(15)).astype(float)
+    b = (b * roots[:, None] + _int32(1 << 14)) >> _int32(15)
     lower = _square_as_triangle(columns)
-    _view(out, len(lower))[:] = scaled.T.dot(scaled).take(lower)
+    _view(out, len(lower))[:] = b.T.dot(b).take(lower)
+
+
+@cache
+def _factoriser(size: int) -> Any:
+    """Cholesky's loops written out, since CPython spends most of their time on indices."""
+    names = [f"l{i}_{j}" for i in range(size) for j in range(i + 1)]
+    lines = [f"def factorise({', '.join(names)}):"]
+    for i in range(size):
+        for j in range(i + 1):
+            rest = f"l{i}_{j}" + "".join(f" - l{i}_{k} * l{j}_{k}" for k in range(j))
+            if j < i:
+                lines.append(f"l{i}_{j} = ({rest} + half{j}) // l{j}_{j}")
+        lines.append(f"if (pivot := {rest}) <= 0: return None")
+        lines.append(f"l{i}_{i} = (isqrt(pivot << 2) + 1) >> 1; half{i} = l{i}_{i} >> 1")
+    square = (names[at] for at in _triangle_as_square(size).flat)
+    scope: dict[str, Any] = {"isqrt": math.isqrt}
+    exec("\n ".join([*lines, f"return [{', '.join(square)}]"]), scope)
+    return scope["factorise"]
 
 
 def cholesky(square: Any, matrix: Any, size: int) -> bool:
     """After a failure, `square` holds nothing of use, here as on a board."""
-    entries = iter(matrix)
-    rows: list[tuple[list[int], int, int]] = []
-    lower: list[int] = []
-    for _ in range(size):
-        row: list[int] = []
-        for other, half, divisor in rows:
-            row.append((next(entries) + half - sum(map(mul, row, other))) // divisor)
-        pivot = next(entries) - sum(map(mul, row, row))
-        if pivot <= 0:
-            return False
-        root = (math.isqrt(pivot << 2) + 1) >> 1
-        rows.append((row, root >> 1, root))
-        lower += row
-        lower.append(root)
-    _view(square, size * size)[:] = np.array(lower, _INT32)[_triangle_as_square(size)].ravel()
-    return True
-
-
-def substitute(vector: Any, square: Any, size: int, backward: bool) -> int:
-    exponent = 28 - peak(vector, size).bit_length()
-    rescale(vector, vector, exponent, size)
-    way = -1 if backward else 1  # backward is forward, with rows and columns in reverse
-    values = _view(vector, size)[::way]
-    given, solved = values.tolist(), list[int]()
-    for i, row in enumerate(_view(square, size * size)[::way].reshape(size, size).tolist()):
-        entry = (given[i] - sum(map(mul, solved, row)) + (row[i] >> 1)) // row[i]
-        excess = 0
-        while abs(entry) > 1 << 12:
-            entry = (entry + (entry >> 1 & 1)) >> 1
-            excess += 1
-        if excess:
-            half = 1 << (excess - 1)
-            given = [(value + half) >> excess for value in given]
-            solved = [(value + half) >> excess for value in solved]
-            exponent -= excess
-        solved.append(entry)
-    values[:] = solved
-    return exponent
+    if factor := _factoriser(size)(*matrix[: size * (size + 1) // 2]):
+        square[: size * size] = array("i", factor)
+    return bool(factor)
 
 
 def count_out(counters: Any, share: Any, count: int) -> None:
@@ -213,6 +172,6 @@ def count_in(mass: Any, new: Any, old: Any, count: int) -> None:
 TWINS: dict[str, Callable[..., Any]] = {
     "bit_length": int.bit_length,
     "isqrt": math.isqrt,
-    **{f.__name__: f for f in (peak, add, rescale, divide, divide_wide, narrow, multiply, huber)},
-    **{f.__name__: f for f in (blend, gram, cholesky, substitute, count_out, count_in)},
+    **{f.__name__: f for f in (peak, add, rescale, divide, narrow, multiply, huber)},
+    **{f.__name__: f for f in (blend, gram, cholesky, count_out, count_in)},
 }
