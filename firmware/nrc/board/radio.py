@@ -20,9 +20,11 @@ class Radio:
         self._txpower = txpower or _FULL_POWER_DBM
         self._errors_in_a_row = 0
         self._quiet_wakes = 0
-        self._slots: list = [None, bytearray(espnow.MAX_DATA_LEN), 0, 0]  # strangers' frames too
         self._station = network.WLAN(network.STA_IF)
         self._link = espnow.ESPNow()
+        # Room for a stranger's longest frame. espnow has such a buffer for its own `recv`.
+        shared = getattr(self._link, "_data", None)
+        self._slots: list = [None, shared[1] if shared else bytearray(espnow.MAX_DATA_LEN), 0, 0]
         self._link.config(rxbuf=buffer_bytes)
         self._start()
 

@@ -11,7 +11,7 @@ class _Wire:
     send_errors = restarts = 0
 
     def __init__(self, channel: int, txpower: float | None, buffer_bytes: int) -> None:
-        self.buffers = bytearray(buffer_bytes), bytearray(1470)
+        self.buffers = bytearray(buffer_bytes)
         self.sent: list[bytearray] = []
         self.send = self.sent.append
 

@@ -6,7 +6,7 @@ from ranrc._experiment.plan import Plan
 LEAST_INTERNAL_RAM_BYTES = 16_000
 
 # Modules and small objects, as measured on a 32-bit build.
-_CORE_BYTES = 39_500
+_CORE_BYTES = 39_000
 _OTHER_METHOD_BYTES = 7000
 _OTHER_COST_BYTES = 8000
 _RELAY_CODE_BYTES = 8000
