@@ -9,7 +9,7 @@ from math import sqrt
 
 from micropython import const
 
-from nrc.extras.linear import mirrored, solve
+from nrc.extras.linear import dot, mirrored, solve
 from nrc.fit.census import Census
 from nrc.fit.problem import Problem
 from nrc.fit.scale import Scale, Undetermined, choose_scale
@@ -24,26 +24,28 @@ RESULT = const(4)
 
 _TOO_FEW = const(0)
 _UNDETERMINED = const(1)
-_UNBOUNDED = const(2)
-_SLOW = const(3)
+_SEPARATED = const(2)
+_OUT_OF_REACH = const(3)
 _REASONS = (
-    "only %d of the boards had rows",
-    "the rows do not determine the fit: features[%d] is constant, or follows from those before it"
+    "only {} of the boards had rows",
+    "the rows do not determine the fit: features[{}] is constant, or follows from those before it"
     "; add rows in which it differs, or set gamma",
-    "the %d boards' rows have no best fit, as when the features separate the classes"
+    "the rows have no best fit: the features separate the classes, or there is only one class"
     "; add rows, or set gamma",
-    "the %d boards did not reach the best fit in time; raise beta or gamma, or use 'tree'",
+    "the best fit is out of the boards' reach, as when beta is tiny or the classes hardly overlap"
+    "; add rows, or raise beta or gamma",
 )
 
 _STILL_WAKES = const(2)
 _LEAST_PAUSE = const(6)  # after an audit that failed
 _LONGEST_PAUSE = const(64)
 _MOST_WAKES = const(4000)
-_MOST_RESCALES = const(6)
+_LEAST_H = const(48)  # with fewer counts, one count of the gradient moves x too far
+_MOST_RESCALES = const(10)
 
 
 def explain(refusal: bytes) -> str:
-    return _REASONS[refusal[1]] % refusal[2]
+    return _REASONS[refusal[1]].format(refusal[2])
 
 
 class Chair:
@@ -61,6 +63,8 @@ class Chair:
         self.rows, self.claims, self._boards = census.rows, census.claims, census.boards
         if census.boards < self._problem.at_least:
             return bytes((REFUSAL, _TOO_FEW, census.boards))
+        if self._problem.cost == "logistic" and census.means[-1] in (0, 1):
+            return bytes((REFUSAL, _SEPARATED, 0))
         try:
             return self._propose(choose_scale(self._problem, census))
         except Undetermined as error:
@@ -83,32 +87,38 @@ class Chair:
         return bytes([AUDIT]) + bytes(x)
 
     def on_audit(self, sums: array) -> bytes | None:
-        """Of squared errors, clipped slopes, the gradient and the Hessian's lower triangle."""
+        """Three tallies, then the gradient and the Hessian's lower triangle."""
         x, scale, size = self._audited, self._scale, self._problem.size
+        squared_errors, errors_of_a_half, clipped_slopes = sums[:3]
+        if self._problem.cost == "logistic" and not (errors_of_a_half or self._problem.gamma):
+            return bytes((REFUSAL, _SEPARATED, 0))
         assert x is not None
         self._audited, self._pause = None, 0
-        rmse = sqrt(sums[0] / self.rows)
+        rmse = sqrt(squared_errors / self.rows)
         self._tolerance = _tolerance(scale, rmse)
-        lower = list(sums[2 + size :])
+        lower = list(sums[3 + size :])
         hessian = mirrored([lower[triangle(i) : triangle(i + 1)] for i in range(size)])
         peak = max(lower)
-        descent = [-slope for slope in sums[2 : 2 + size]]
-        is_firm = solve(hessian, descent, -2 * size * self._boards - peak / (1 << 16))
+        descent = [-slope for slope in sums[3 : 3 + size]]
+        is_firm = solve(hessian, descent, -(_LEAST_H + 2 * size) * self._boards - peak / (1 << 16))
         step = is_firm and solve(hessian, descent)
-        if step and not sums[1] and max(map(abs, step)) <= self._tolerance:
+        if step and not clipped_slopes and max(map(abs, step)) <= self._tolerance:
             coefficients = scale.coefficients([counts + move for counts, move in zip(x, step)])
             return bytes([RESULT]) + bytes(array("f", [rmse, scale.beta] + coefficients))
+        return self._remedy(x, descent, peak, bool(is_firm))
 
-        is_far = max(map(abs, x)) > X_LIMIT // 2
-        stiffer = (peak + 1) * 2 / (SHARE_LIMIT * self._boards)
-        if self._problem.cost == "logistic" and (is_far or not is_firm):
-            return bytes((REFUSAL, _UNBOUNDED, self._boards))
-        if self._wakes > _MOST_WAKES:
-            return bytes((REFUSAL, _SLOW, self._boards))
-        if self._rescales < _MOST_RESCALES and (is_far or stiffer > 16):
-            self._rescales += 1  # the census could only guess
-            return self._propose(scale.changed(x, 8 if is_far else 1, max(stiffer, 1)))
-        return None
+    def _remedy(self, x: array, descent: list[float], peak: float, is_firm: bool) -> bytes | None:
+        """The census could only guess the range of x and the curvature. Else it takes time."""
+        scale, expected = self._scale, SHARE_LIMIT // 2 * self._boards
+        is_cramped = max(map(abs, x)) > X_LIMIT // 2 and dot(x, descent) > 0
+        pull = max(map(abs, descent)) / expected * scale.x_unit
+        is_flat = not is_firm and pull < scale.spread / 1024
+        if (is_flat and not is_cramped) or self._wakes > _MOST_WAKES:
+            return bytes((REFUSAL, _OUT_OF_REACH, 0))
+        if self._rescales == _MOST_RESCALES or not (is_cramped or peak > 16 * expected):
+            return None
+        self._rescales += 1
+        return self._propose(scale.changed(x, 8 if is_cramped else 1, max(peak / expected, 1)))
 
     def _propose(self, scale: Scale) -> bytes:
         self._scale, self._last = scale, scale.start[:]

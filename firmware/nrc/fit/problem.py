@@ -78,8 +78,10 @@ class Rows:
 
     def add(self, features: list[float], target: float) -> None:
         row = checked(features, self._problem.features) + [_real("the target", target)]
-        if self._problem.cost == "logistic" and target not in (0, 1, -1):
-            raise ValueError("the cost 'logistic' needs a target of 1, and 0 or -1")
+        if self._problem.cost == "logistic":
+            if target not in (0, 1, -1):
+                raise ValueError("the cost 'logistic' needs a target of 1, and 0 or -1")
+            row[-1] = float(target > 0)
         if not self._keep and len(self.values) == MOST_ROWS * len(row):
             raise ValueError("a board holds at most %d rows; set keep" % MOST_ROWS)
         packed = array("f", row)

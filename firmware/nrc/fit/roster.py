@@ -5,7 +5,7 @@ from collections import namedtuple
 
 from micropython import const
 
-from nrc.fit.graph import part_of, towards
+from nrc.fit.graph import part_of
 from nrc.frames import PART_BYTES
 
 # `life` is drawn at each boot, and `rank` is raised above that of any earlier life.
@@ -15,6 +15,7 @@ Card = namedtuple(
 _CARD = "<BIIIBBIHB"  # the last is the length of `heard`, which follows
 _CARD_BYTES = const(22)
 _PATIENCE = const(32)  # wakes of silence after which a link is given up
+_QUIET_DISCOUNT = const(16)  # so many silent wakes count as one, while all may be quiet
 _REPEATS = const(6)
 _ASIDE_WAKES = const(512)
 
@@ -31,7 +32,6 @@ class Roster:
         self._identity = identity
         self._silences: dict[int, int] = {}
         self._rota: list[int] = []
-        self._upstream = {identity: 0}
         self._has_new_links = False
         self._overtaken: dict[int, int] = {}  # how often, by life
 
@@ -43,13 +43,12 @@ class Roster:
         return {card.id: card.heard for card in self.cards.values()}
 
     def wake(self, expects_talk: bool) -> None:
-        """Silence counts only when all are meant to talk, so a board may leave unnoticed."""
         self.steady_wakes += 1
         self.twin_wakes -= self.twin_wakes > 0
         self.aside_wakes -= self.aside_wakes > 0
         for board in list(self._silences):
-            self._silences[board] += expects_talk
-            if self._silences[board] > _PATIENCE:
+            self._silences[board] += _QUIET_DISCOUNT if expects_talk else 1
+            if self._silences[board] > _PATIENCE * _QUIET_DISCOUNT:
                 del self._silences[board]
         heard = bytes(sorted(self._silences))
         if heard != self.own.heard:
@@ -57,7 +56,7 @@ class Roster:
         if self._has_new_links:
             self._has_new_links = False
             graph = self.graph()
-            part, self._upstream = part_of(self._identity, graph), towards(self._identity, graph)
+            part = part_of(self._identity, graph)
             self.is_closed = len(part) > 1 and all(i in part for j in part for i in graph[j])
             if part != self.part:
                 self.part, self.steady_wakes = part, 0
@@ -71,13 +70,11 @@ class Roster:
         """Its own card, and then others in turn: in full, or while any is fresh."""
         hello, rota = _pack(self.own), self._rota
         for board in rota[:] if in_full or self.fresh_wakes else ():
-            if board in self._upstream:  # the others have left, as far as it can tell
-                packed = _pack(self.cards[board])
-                if len(hello) + len(packed) > PART_BYTES:
-                    break
-                hello += packed
-                rota.remove(board)
-                rota.append(board)
+            packed = _pack(self.cards[board])
+            if len(hello) + len(packed) > PART_BYTES:
+                break
+            hello += packed
+            rota.append(rota.pop(0))
         self.fresh_wakes -= self.fresh_wakes > 0
         return hello
 
@@ -96,8 +93,9 @@ class Roster:
                 self._meet_other_life(card)
             elif not known or card[1:4] > known[1:4]:
                 self._store(card)
-            elif card.id == sender:  # it has rebooted. All talk now, so that it meets its old card
-                self._revise(self.own.rank, self.own[4:])
+            elif card.id == sender and known.heard:
+                # It has rebooted. This ends its old life, and shows it which rank to beat.
+                self._store(Card(*known[:3] + (known.revision + 1, 0, 0, 0, 0, b"")))
 
     def _meet_other_life(self, card: Card) -> None:
         """Outrank it. One that keeps answering in kind is no earlier life, but a twin."""

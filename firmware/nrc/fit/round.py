@@ -180,18 +180,19 @@ class Round:
         objective, values, size = self._objective, self._values, self._problem.size
         assert objective
         assert self.node
-        coefficients, squares = self._scale.coefficients(x), float(0)
+        coefficients, squares, halves = self._scale.coefficients(x), float(0), 0
         for row in range(len(values) // size):
             entries = values[row * size : (row + 1) * size]
-            target = max(entries[-1], 0) if self._problem.cost == "logistic" else entries[-1]
-            error = predict(self._problem.cost, coefficients, entries) - target
+            error = predict(self._problem.cost, coefficients, entries) - entries[-1]
             squares += error * error
+            halves += bool(2 * abs(error) >= 1)  # of a class, it is on the wrong side
             if (row + 1) % (self._pace * size) == 0:
                 yield None
         clipped = objective.bad_numbers
         objective.evaluate(x)
         wide = objective.gradient  # in units of 2^14 times those of h @ x
         gradient = [float((wide[2 * i] << 14) + wide[2 * i + 1] << 14) for i in range(size)]
-        sums = [squares, objective.bad_numbers - clipped] + gradient + list(objective.local.z)
+        tallies = [squares, halves, objective.bad_numbers - clipped]
+        sums = tallies + gradient + list(objective.local.z)
         objective.evaluate(self.node.method.x)  # as the method left it
         yield bytes(array("f", sums))

@@ -17,7 +17,7 @@ from nrc.huber import NARROWEST_INTEGER_BETA
 from nrc.shard import Shard
 
 RANGE_IN_SPREADS = const(16)
-_LOG_ODDS = const(7)  # the spread of a logistic fit's predictions
+_LOG_ODDS = const(3)  # the spread of a logistic fit's predictions
 _PRODUCT_BITS = const(22)  # that are dropped from f . x, to make a prediction
 _RIDGE_BITS = const(8)
 _LARGEST_H = const(1 << 25)
