@@ -9,8 +9,8 @@ else
 BIN := $(VENV)/bin
 endif
 
-COMMANDS := boards doctor emulate flash log provision replay report run soak survey sweep
-BENCHMARKS := accuracy convergence general_costs recovery relay rivals verdicts
+COMMANDS := boards doctor emulate flash install log provision replay report run soak survey sweep
+BENCHMARKS := accuracy convergence general_costs library recovery relay rivals verdicts
 STUBS := build/stubs
 DEMO_RUN := runs/$(shell date +%Y%m%d-%H%M%S)-demo
 
@@ -20,6 +20,7 @@ help:
 	@echo "demo           solve the reference case in emulation, and write its report"
 	@echo "virtual        the same on 15 MicroPython processes"
 	@echo "flash, run     put MicroPython on the attached boards, then run on them"
+	@echo "install        put the library on the attached boards, for a program of your own"
 	@echo "test, lint     check the project; test-hardware needs two or more boards"
 	@echo "bench          speed and memory; also $(BENCHMARKS:%=bench-%)"
 	@echo "paper          draw the paper's four figures"

@@ -19,6 +19,8 @@ MPY_VERSION = "6.3"
 _ARCHES = {1: "x86", 2: "x64", 10: "xtensawin", 11: "rv32imc"}  # py/persistentcode.h
 _VIPER_DECORATOR = re.compile(r"^[ \t]*@micropython\.viper\b.*$", re.MULTILINE)
 _VIPER, _BYTECODE = "nrc/viper.py", "nrc/bytecode.py"
+_LIBRARY_ONLY = re.compile(r"nrc/fit/")
+_TESTBED_ONLY = re.compile(r"nrc/(board/|extras/(?!__init__|costs/|elementary|linear|tree/))")
 _DEADLINE_S = 60
 _one_at_a_time = threading.Lock()  # boards are provisioned in threads, which share the cache
 
@@ -42,17 +44,30 @@ def compile_module(source: str, name: str, arch: str | None) -> bytes:
 
 
 def firmware_files(arch: str | None, user_modules: Mapping[str, str] = {}) -> dict[str, bytes]:
-    """The content of each firmware file, by its path on the board."""
-    sources = dict(sorted(current_sources().items()))
-    files = {"main.py": sources.pop("main.py").encode()}
+    """The content of each file of a testbed's node, by its path on the board."""
+    files = {"main.py": current_sources()["main.py"].encode(), **_package(arch, _LIBRARY_ONLY)}
+    for name, source in user_modules.items():
+        files[f"nrc/{name}.mpy"] = compile_module(source, f"{name}.py", arch)
+    return files
+
+
+def library_files(arch: str | None) -> dict[str, bytes]:
+    return _package(arch, _TESTBED_ONLY)
+
+
+def _package(arch: str | None, left_out: re.Pattern[str]) -> dict[str, bytes]:
+    sources = {
+        path: source
+        for path, source in sorted(current_sources().items())
+        if path != "main.py" and not left_out.match(path)
+    }
     sources[_BYTECODE] = _VIPER_DECORATOR.sub("", sources[_VIPER])  # line numbers stay
     if arch is None:
         del sources[_VIPER]
+    files = {}
     for path, source in sources.items():
         name = _VIPER if path == _BYTECODE else path  # for tracebacks
         files[path.removesuffix(".py") + ".mpy"] = compile_module(source, name, arch)
-    for name, source in user_modules.items():
-        files[f"nrc/{name}.mpy"] = compile_module(source, f"{name}.py", arch)
     return files
 
 

@@ -30,6 +30,17 @@ def network_size(attached: Sequence[Board], saved: SavedTestbed, cache: Cache) -
     return max(len(attached), *sizes) if len(sizes) == 1 and is_listed else len(attached)
 
 
+def find_boards(only: Sequence[str], lines: str) -> list[Board]:
+    """A port without a usable board is reported, and fatal only if the user named it."""
+    boards, problems = discover(required_ports(only), lines)
+    fatal = problems.pop() if problems and (only or not boards) else None
+    for problem in problems:
+        err.print(problem)
+    if fatal:
+        raise RanrcError(fatal)
+    return boards
+
+
 class PhysicalBoards:
     """The boards on the ports in `only`, or else on every port that looks like one.
 
@@ -115,14 +126,7 @@ class PhysicalBoards:
 
     @cached_property
     def _found(self) -> list[Board]:
-        """A port without a usable board is reported, and fatal only if the user named it."""
-        boards, problems = discover(required_ports(self._only), self._lines)
-        fatal = problems.pop() if problems and (self._only or not boards) else None
-        for problem in problems:
-            err.print(problem)
-        if fatal:
-            raise RanrcError(fatal)
-        return boards
+        return find_boards(self._only, self._lines)
 
     def _paced(self, experiment: Experiment, macs: Sequence[str], boards: int) -> Plan:
         slowness = max(map(self._cache.slowness, macs))

@@ -29,7 +29,7 @@ _STDIN_BYTES = 259
 _LFLAG = 3
 
 # The values of machine.reset_cause().
-_POWER_ON, _HARD_RESET, _WATCHDOG_RESET, _SOFT_RESET = 1, 2, 3, 5
+_POWER_ON, _HARD_RESET, _WATCHDOG_RESET, _DEEP_SLEEP_RESET, _SOFT_RESET = 1, 2, 3, 4, 5
 _SOFTWARE = b"0xc (SW_CPU_RESET)"
 _ROM_NOISE = (
     b"\x00\xf8\x9c\xffets Jul 29 2019 12:21:46\r\n\r\n"
@@ -53,6 +53,7 @@ class Boot(NamedTuple):
     raw: bool = False
     run_main: bool = True
     watchdog: Watchdog | None = None  # a soft reset does not stop it
+    asleep_s: float = 0  # before it
 
 
 class Life:
@@ -109,6 +110,10 @@ class Life:
                     event = os.read(self._events, 1)
                     if event in (b"", b"R"):
                         return self._next_boot(reset_called=event == b"R")
+                    if event == b"D":
+                        asleep_s = int.from_bytes(os.read(self._events, 4)) / 1000
+                        noise = _ROM_NOISE % b"0x5 (DEEPSLEEP_RESET)"
+                        return Boot(_DEEP_SLEEP_RESET, noise, asleep_s=asleep_s)
                     self._take(event)
                     continue
                 if left_s == 0:
@@ -201,7 +206,7 @@ def _read(descriptor: int) -> bytes:
 
 def main(port: str, antenna: str, *command: str) -> None:
     boot: Boot | None = Boot(_POWER_ON, _ROM_NOISE % b"0x1 (POWERON_RESET)")
-    while boot:
+    while boot and not select.select([_POWER_SWITCH], [], [], boot.asleep_s)[0]:
         boot = Life(int(port), int(antenna), list(command), boot).live()
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from ranrc._errors import RanrcError
 from ranrc._firmware_build import compiler
-from ranrc._firmware_build.compiler import compile_module, firmware_files
+from ranrc._firmware_build.compiler import compile_module, firmware_files, library_files
 from ranrc._resources import FIRMWARE_DIR
 from ranrc._virtual.interpreter import find_interpreter
 from support.files import write_files
@@ -36,6 +36,8 @@ def test_the_firmware_compiles_for_each_chip(arch):
         path.relative_to(FIRMWARE_DIR).with_suffix(".mpy").as_posix()
         for path in FIRMWARE_DIR.glob("nrc/**/*.py")
     }
+    assert not any(name.startswith("nrc/fit/") for name in files)
+    files |= library_files(arch)
     assert files.keys() == {"main.py", "nrc/bytecode.mpy", *modules}
     assert files["main.py"] == (FIRMWARE_DIR / "main.py").read_bytes()
     assert [name for name in modules | {"nrc/bytecode.mpy"} if files[name][2]] == ["nrc/viper.mpy"]

@@ -11,9 +11,11 @@ examples:
   ranrc run --fault kill:3@10s --fault revive:3@40s
   ranrc run --virtual --json                15 MicroPython processes in place of boards
   ranrc run --virtual --attached 1          the same, with one serial line among them
+  ranrc run --virtual --program main.py     rehearse your own program around the library
 """
 
 import argparse
+import json
 import tempfile
 from pathlib import Path
 
@@ -25,18 +27,35 @@ from ranrc._cli.experiment_options import (
 from ranrc._cli.live_view import live_view
 from ranrc._cli.port_options import add_port_options
 from ranrc._cli.results import announce, conclude
+from ranrc._console import err, out
 from ranrc._errors import RanrcError
+from ranrc._experiment.network.graph import name_nodes
+from ranrc._experiment.options import OPTIONS, Experiment, flag_of
 from ranrc._experiment.plan import Plan
 from ranrc._runs.boards import record_run
 from ranrc._runs.write_folder import check_unused, claim_folder
 from ranrc._testbed.boards import PhysicalBoards
 from ranrc._testbed.provisioning.cache import Cache
+from ranrc._testbed.provisioning.library import read_program
+from ranrc._virtual import rehearsal
 from ranrc._virtual.testbed import VirtualTestbed, boards_for
+
+_SECONDS = 60
+_DESK = Experiment(nodes=4, topology="complete")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--virtual", action="store_true", help="use one MicroPython process for each node"
+    )
+    parser.add_argument(
+        "--program",
+        type=Path,
+        metavar="PATH",
+        help="with --virtual: run this file, or a folder's main.py, and log what it prints",
+    )
+    parser.add_argument(
+        "--seconds", type=float, metavar="S", help=f"stop it after so long; by default {_SECONDS}"
     )
     add_experiment_options(parser)
     add_port_options(parser)
@@ -44,8 +63,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    experiment = experiment_from(args)
     check_unused(args.out)
+    if args.program:
+        return _rehearse(args)
+    if args.seconds is not None:
+        raise RanrcError("--seconds is for --program; an experiment takes --broadcasts")
+    experiment = experiment_from(args)
     if not args.virtual:
         boards = PhysicalBoards(args.ports, args.lines, args.testbed, Cache())
         return _run(boards, boards.plan(experiment), args.out, args.json)
@@ -59,10 +82,38 @@ def execute(args: argparse.Namespace) -> int:
         return _run(boards_for(plan, testbed), plan, args.out, args.json)
 
 
-def _run(boards: PhysicalBoards, plan: Plan, out: Path | None, as_json: bool) -> int:
+def _run(boards: PhysicalBoards, plan: Plan, path: Path | None, as_json: bool) -> int:
     announce(plan)
     boards.install(plan)  # first, so that a refusal leaves no run folder
-    folder = claim_folder(out, boards.mode)
+    folder = claim_folder(path, boards.mode)
     with live_view() as watcher:
         recorder = record_run(boards, plan, folder, watcher)
     return conclude(recorder.summary(), folder, as_json)
+
+
+def _rehearse(args: argparse.Namespace) -> int:
+    if not args.virtual or args.ports:
+        raise RanrcError("--program needs --virtual; real boards get it from 'ranrc install'")
+    seconds = _SECONDS if args.seconds is None else args.seconds
+    if not seconds > 0:
+        raise RanrcError(f"--seconds must be above 0, not {seconds:g}")
+    experiment = experiment_from(args, _DESK)
+    for name in OPTIONS.keys() - rehearsal.OPTIONS:
+        if getattr(args, name, None) or getattr(experiment, name) != getattr(_DESK, name):
+            raise RanrcError(f"--program takes no {flag_of(name)}; that is up to the program")
+    play = rehearsal.Rehearsal(experiment, read_program(args.program))
+    with (
+        tempfile.TemporaryDirectory(prefix="ranrc-") as scratch,
+        VirtualTestbed(play.graph.size, Path(scratch)) as testbed,
+    ):
+        log = claim_folder(args.out, "virtual") / "serial.log"
+        show = err if args.json else out
+        play.run(testbed, seconds, log, lambda node, line: show.print(f"{node:3}  {line}"))
+    crashed = sorted(play.crashed)
+    if args.json:
+        print(json.dumps({"success": not crashed, "crashed": crashed, "log": str(log)}, indent=1))
+    else:
+        out.print(f"Log: {log}")
+    if crashed:
+        err.print(f"ranrc: the program raised an exception on {name_nodes(crashed)}")
+    return int(bool(crashed))

@@ -10,6 +10,7 @@ from ranrc._errors import RanrcError
 from ranrc._testbed.usb import remote
 from ranrc._testbed.usb.discovery import Board
 
+LIBRARY_SETTINGS = "nrc-fit.json"
 _MAIN = "main.py"
 _PACKAGE = "nrc"
 _SETTINGS = "settings.json"
@@ -46,13 +47,21 @@ def walk(folder):
         yield from walk(folder + "/" + name)
         yield folder + "/" + name
 
-def imports(path, package):
+def is_testbeds(path):
+    imported = []
     with open(path, "rb") as file:
         while line := file.readline(200):
             words = line.replace(b".", b" ").replace(b",", b" ").split()
-            if words[1:2] == [package.encode()] and words[0] in (b"import", b"from"):
-                return True
-    return False
+            if words[1:2] == [PACKAGE.encode()] and words[0] in (b"import", b"from"):
+                imported += words
+    return imported and b"fit" not in imported
+
+def is_as_installed(path):
+    try:
+        with open(LIBRARY_SETTINGS) as file:
+            return json.load(file)["program"] == digest(path)
+    except Exception:
+        return False
 
 for name in ALWAYS:
     with open(name, "wb") as file:
@@ -65,7 +74,8 @@ print(json.dumps({
     "sizes": {name: size(name) for name in NAMES + list(walk(PACKAGE))},
     "package": list(walk(PACKAGE)),
     "root": os.listdir(),
-    "foreign_main": size(MAIN) is not None and not imports(MAIN, PACKAGE),
+    "foreign_main": size(MAIN) is not None and not is_testbeds(MAIN),
+    "installed_main": is_as_installed(MAIN),
     "block_bytes": flash[1],
     "free_blocks": flash[4],
 }))
@@ -75,7 +85,7 @@ print(json.dumps({
 _PREPARE = """
 if BACKUP and size(BACKUP) is None:
     os.rename(MAIN, BACKUP)
-for name in [MAIN] + DOOMED:
+for name in DOOMED:
     if size(name) is not None:
         (os.rmdir if is_folder(name) else os.remove)(name)
 for name in FOLDERS:
@@ -99,6 +109,10 @@ class InstallReport:
     removed: tuple[str, ...] = ()
     backup: str | None = None  # where the user's own main.py went
 
+    def __str__(self) -> str:
+        text = f"{len(self.copied)} files copied, {len(self.skipped)} unchanged"
+        return text + (f"; its own main.py is now {self.backup}" if self.backup else "")
+
 
 @dataclass(frozen=True)
 class _Flash:
@@ -110,6 +124,7 @@ class _Flash:
     package: list[str]  # a folder comes after its content
     root: list[str]
     foreign_main: bool
+    installed_main: bool  # it is a copy of a program on the computer
     block_bytes: int
     free_blocks: int
 
@@ -121,7 +136,7 @@ def install(
     create_only: Mapping[str, bytes] = {},
     always: Mapping[str, bytes] = {},
 ) -> InstallReport:
-    """Makes the board hold `files`, which include main.py, and nothing else under nrc/.
+    """Makes the board hold `files`, and nothing else under nrc/. A user's main.py is kept.
 
     Files in `create_only` are written only if absent. Those in `always` are small, and are
     written first, without counting as a change. The board is left stopped at its prompt.
@@ -138,13 +153,16 @@ def install(
         return InstallReport((), skipped)
 
     # A file whose mere presence counts gets its name only once it is whole, main.py last.
-    renamed = [*created, _MAIN]
+    renamed = [*created, *([_MAIN] if _MAIN in files else [])]
     payload = {name: files[name] for name in changed if name != _MAIN}
-    doomed = [*stale, *payload]
+    keeps_main = flash.foreign_main and _MAIN not in files
+    doomed = [*([] if keeps_main else [_MAIN]), *stale, *payload]
     payload |= {name + _STAGED: wanted[name] for name in renamed}
     _check_room(board, flash, payload, doomed)
 
-    backup = _unused_backup(flash) if flash.foreign_main and _MAIN in changed else None
+    is_update = flash.installed_main and LIBRARY_SETTINGS in files
+    is_displaced = flash.foreign_main and _MAIN in changed and not is_update
+    backup = _unused_backup(flash) if is_displaced else None
     digests = {name: _digest(content) for name, content in payload.items()}
     answer = remote.copy(
         board.port,
@@ -167,7 +185,7 @@ def retire(board: Board) -> None:
     if flash.foreign_main:
         remote.restart(board.port, lines=board.lines)
     else:
-        code = _given(_PREPARE, BACKUP=None, DOOMED=[_SETTINGS], FOLDERS=[])
+        code = _given(_PREPARE, BACKUP=None, DOOMED=[_MAIN, _SETTINGS], FOLDERS=[])
         remote.execute(board.port, _HELPERS + code, lines=board.lines)
 
 
@@ -201,7 +219,7 @@ def _unused_backup(flash: _Flash) -> str:
 
 
 def _given(code: str, **constants: object) -> str:
-    constants["MAIN"] = _MAIN
+    constants |= {"MAIN": _MAIN, "LIBRARY_SETTINGS": LIBRARY_SETTINGS}
     return "".join(f"{name} = {value!r}\n" for name, value in constants.items()) + code
 
 

@@ -18,7 +18,7 @@ from ranrc._runs.write_folder import write_plan
 from ranrc._testbed.chips import chip_named, virtual_chip
 from ranrc._testbed.provisioning.assignment import assign
 from ranrc._testbed.provisioning.cache import Cache
-from ranrc._testbed.provisioning.install import InstallReport, install, retire
+from ranrc._testbed.provisioning.install import install, retire
 from ranrc._testbed.provisioning.numbers import first_boot_number, order_number
 from ranrc._testbed.provisioning.testbed_file import add_boards
 from ranrc._testbed.usb import remote
@@ -118,7 +118,7 @@ class Provisioner:
         self._cache.note_provisioned(board.mac, self._needs(node), plan.graph.size, plan.period_ms)
         if start:
             remote.restart(board.port, lines=board.lines)
-        return f"node {node} on {board}: {_describe(report)}"
+        return f"node {node} on {board}: {report}"
 
     def _retire(self, board: Board) -> str:
         """It may hold the settings of a node that another board now plays."""
@@ -134,8 +134,3 @@ class Provisioner:
     def _needs(self, node: int) -> list[str]:
         role = hashlib.sha256(self.key + bytes([node])).hexdigest()[:8]
         return [role, *cable_parts(self._plan, self._testbed.channel, self._testbed.txpower)]
-
-
-def _describe(report: InstallReport) -> str:
-    text = f"{len(report.copied)} files copied, {len(report.skipped)} unchanged"
-    return text + (f"; its own main.py is now {report.backup}" if report.backup else "")

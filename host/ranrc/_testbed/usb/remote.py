@@ -14,7 +14,6 @@ from pathlib import Path, PurePosixPath
 import serial
 
 from ranrc._errors import RanrcError
-from ranrc._files import write_atomically
 from ranrc._testbed.usb.parallel import run_module
 from ranrc._testbed.usb.ports import connected, read_some
 

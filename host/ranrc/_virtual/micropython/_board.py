@@ -28,6 +28,7 @@ def start(reporter: int, reset_cause: int, run_main: bool, main_globals: dict) -
     vfs.umount("/")
     vfs.mount(flash, "/")
     os.chdir("/")
+    sys.path[:] = ["", ".frozen", "/lib"]
     gc.collect()
 
     supervisor.write(b"B")

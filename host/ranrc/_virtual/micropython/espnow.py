@@ -154,6 +154,13 @@ class _ESPNow:
             data[3] = arrival
         return length
 
+    def irecv(self, timeout_ms: int | None = None) -> list | tuple:
+        return self._data if self.recvinto(self._data, timeout_ms) else (None, None)
+
+    def recv(self, timeout_ms: int | None = None) -> list | tuple:
+        received = self.irecv(timeout_ms)
+        return [bytes(item) for item in received] if received[0] else received
+
     def _await_frame(self, timeout_ms: int) -> bool:
         start = time.ticks_ms()
         while not self.any():

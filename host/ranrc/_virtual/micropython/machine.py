@@ -25,6 +25,18 @@ def reset() -> None:
         time.sleep(1)
 
 
+def lightsleep(duration_ms: int) -> None:
+    if _radio.started:
+        raise NotImplementedError("switch the WLAN off before a light sleep")
+    time.sleep_ms(duration_ms)
+
+
+def deepsleep(duration_ms: int = 0xFFFF_FFFF) -> None:
+    _supervisor.write(b"D" + duration_ms.to_bytes(4, "big"))
+    while True:
+        time.sleep(1)
+
+
 def reset_cause() -> int:
     return _cause
 

@@ -38,6 +38,9 @@ class WLAN:
     def disconnect(self) -> None:
         _require_started()
 
+    def isconnected(self) -> bool:
+        return False
+
     def config(self, *names: str, **settings: float) -> bytes | float | None:
         if names and settings:
             raise TypeError("either pos or kw args are allowed")

@@ -1,0 +1,90 @@
+"""Gives boards the library, the testbed's key and their ids, and perhaps a user's program."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from ranrc._errors import RanrcError
+from ranrc._files import write_atomically
+from ranrc._firmware_build.compiler import compile_module, library_files
+from ranrc._inputs.text import read_text
+from ranrc._testbed.chips import all_chips
+from ranrc._testbed.provisioning.cache import Cache
+from ranrc._testbed.provisioning.install import LIBRARY_SETTINGS, install, retire
+from ranrc._testbed.provisioning.testbed_file import add_boards
+from ranrc._testbed.usb.discovery import Board
+from ranrc._testbed.usb.parallel import for_each
+
+_FORMAT = 1  # of the settings, which `firmware/nrc/fit/guest.py` reads
+_MAIN = "main.py"
+_AT_ONCE = 16
+
+
+def read_program(path: Path) -> dict[str, bytes]:
+    """By path on the board. A file becomes main.py; a folder must hold one, and is taken whole."""
+    paths = {_MAIN: path}
+    if path.is_dir():
+        found = {file.relative_to(path): file for file in sorted(path.rglob("*"))}
+        paths = {
+            name.as_posix(): file
+            for name, file in found.items()
+            if file.is_file() and not any(p.startswith((".", "__pycache__")) for p in name.parts)
+        }
+        if _MAIN not in paths:
+            raise RanrcError(f"the program folder {path} has no {_MAIN}")
+    files = {}
+    for name, file in paths.items():
+        if name.startswith(("nrc/", "nrc.", "nrc-fit.")):
+            raise RanrcError(f"{file} would be in the library's place on the board; rename it")
+        if name.endswith(".py"):
+            source = read_text(file, "program")
+            compile_module(source, str(file), "xtensawin")  # so that no board gets a typo
+            files[name] = source.encode()
+        else:
+            files[name] = file.read_bytes()
+    return files
+
+
+def install_library(
+    boards: Sequence[Board], testbed_file: Path, cache: Cache, program: Mapping[str, bytes]
+) -> dict[Board, str]:
+    """Leaves the boards at their prompts, and says what it did to each."""
+    testbed = add_boards(testbed_file, [board.mac for board in boards])
+    settings = {
+        "format": _FORMAT,
+        "key": testbed.key(cache.keys).hex(),
+        "channel": testbed.channel,
+        "txpower": testbed.txpower,
+        "program": hashlib.sha256(program[_MAIN]).hexdigest() if program else None,
+    }
+
+    def serve(board: Board) -> str:
+        node = testbed.nodes[board.mac]
+        if board.node is not None:  # it is a node of a testbed
+            cache.note_provisioned(board.mac)
+            retire(board)
+        own = {LIBRARY_SETTINGS: json.dumps(settings | {"id": node}).encode()}
+        report = install(board, {**library_files(board.arch), **program, **own})
+        return f"id {node} on {board}: {report}"
+
+    done, errors = for_each(serve, boards, _AT_ONCE)
+    if errors:
+        causes = "; ".join(map(str, errors.values()))
+        raise RanrcError(f"{len(errors)} of {len(boards)} boards failed; {causes}")
+    return done
+
+
+def write_package(folder: Path) -> None:
+    """For mip, which cannot choose by CPU: package.json suits any, and the others are faster."""
+    portable = library_files(None)
+    for arch in (None, *sorted({chip.mpy_arch for chip in all_chips()})):
+        urls = []
+        for name, content in library_files(arch).items():
+            source = name if portable.get(name) == content else f"{arch}/{name}"
+            (folder / source).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(folder / source, content)
+            urls.append([name, source])
+        manifest = json.dumps({"urls": urls, "version": version("ranrc")}, indent=1)
+        write_atomically(folder / (f"package-{arch}.json" if arch else "package.json"), manifest)
