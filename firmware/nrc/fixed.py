@@ -37,6 +37,14 @@ def clamp(value: int, limit: int) -> int:
     return limit if value > limit else -limit if value < -limit else value
 
 
+def advance(x: array, start: array, step: array) -> None:
+    """x = start + step, within the range of x."""
+    kernels.add(x, start, step, 1, len(x))
+    if kernels.peak(x, len(x)) > X_LIMIT:
+        for i in range(len(x)):
+            x[i] = clamp(x[i], X_LIMIT)
+
+
 class Pair:
     """A wide vector y and a symmetric matrix z, such as the paper's (y, z) or (g, h).
 

@@ -36,18 +36,15 @@ class Seal:
         self.mark = self._hmac(b"mark")[0]
 
     def sign(self, frame: bytearray) -> None:
-        frame[-TAG_BYTES:] = self._tag(frame)
+        frame[-TAG_BYTES:] = self._hmac(memoryview(frame)[:-TAG_BYTES])[:TAG_BYTES]
 
     def is_authentic(self, frame: bytes | bytearray) -> bool:
-        return self._tag(frame) == frame[-TAG_BYTES:]
+        return self._hmac(memoryview(frame)[:-TAG_BYTES])[:TAG_BYTES] == frame[-TAG_BYTES:]
 
     def _use(self, key: bytes) -> None:
         block = key + bytes(64 - len(key))
         self._inner_pad = bytes(byte ^ 0x36 for byte in block)
         self._outer_pad = bytes(byte ^ 0x5C for byte in block)
-
-    def _tag(self, frame: bytes | bytearray) -> bytes:
-        return self._hmac(memoryview(frame)[:-TAG_BYTES])[:TAG_BYTES]
 
     def _hmac(self, message: bytes | memoryview) -> bytes:
         inner = sha256(self._inner_pad)

@@ -12,7 +12,17 @@ from array import array
 
 from micropython import const
 
-from nrc.fixed import SHARE_LIMIT, X_LIMIT, Pair, clamp, kernels, symmetric_shape, triangle, zeros
+from nrc.fixed import (
+    SHARE_LIMIT,
+    X_LIMIT,
+    Pair,
+    advance,
+    clamp,
+    kernels,
+    symmetric_shape,
+    triangle,
+    zeros,
+)
 from nrc.hold import Hold
 from nrc.node import Method
 from nrc.objective import Objective
@@ -100,12 +110,12 @@ class Masses:
         """False if it is too large for the counters."""
         # z travels coarsely. Correcting y for its rounding, at x, keeps the share's own
         # minimiser where it was:  share_y = (y - (z - parts * share_z) x) / parts.
-        held, share, size = self.held, self._share, self._size
-        kernels.divide(share.z, held.z, parts, triangle(size))
-        kernels.add(self._rounding, held.z, share.z, -parts, triangle(size))
-        kernels.multiply(self._wide, self._rounding, x, self._shape)
-        kernels.add(share.y, held.y, self._wide, -1, 2 * size)
-        kernels.divide_wide(share.y, parts, size)
+        held, share, rounding, wide = self.held, self._share, self._rounding, self._wide
+        kernels.divide(share.z, held.z, parts, len(rounding))
+        kernels.add(rounding, held.z, share.z, -parts, len(rounding))
+        kernels.multiply(wide, rounding, x, self._shape)
+        kernels.add(share.y, held.y, wide, -1, len(wide))
+        kernels.divide_wide(share.y, parts, len(x))
         return kernels.peak(share.lanes, share.count) < SHARE_LIMIT
 
 
@@ -183,8 +193,7 @@ class Auto(RaNRC):
         if length >> 2 > self._damped_for:
             self._steps = 0  # too long for this D: the next wake tries with a new one
             return
-        for i in range(len(x)):
-            x[i] = clamp(x[i] + step[i], X_LIMIT)
+        advance(x, x, step)
         self._steps += 1
         self._kappa = max(self._kappa * 9 // 10, _KAPPA_FLOOR)
 

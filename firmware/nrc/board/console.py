@@ -14,6 +14,7 @@ from micropython import const
 
 from nrc.board import records
 from nrc.board.radio import Radio
+from nrc.board.records import RECEPTION, RECEPTION_BYTES
 from nrc.fixed import NATIVE
 from nrc.frames import PART_AT, SENDER_AT
 from nrc.node import Node
@@ -40,7 +41,7 @@ class Console:
         self._radio = radio
         self._period_ms = settings["period_ms"]
         self._identity = identity(settings["node"], node.boot, settings["experiment"], radio)
-        self._receptions = bytearray(records.RECEPTION_BYTES * settings["log_capacity"])
+        self._receptions = bytearray(RECEPTION_BYTES * settings["log_capacity"])
         self._used = 0
         self._view: tuple = ()
 
@@ -50,9 +51,10 @@ class Console:
     def note(self, frame: bytearray) -> None:
         """One that the node has accepted."""
         inbox = self._node.inboxes[frame[SENDER_AT]]
-        fields = (inbox.sender, frame[PART_AT], inbox.boot & 0xFF, inbox.sequence & 0xFFFF)
-        struct.pack_into(records.RECEPTION, self._receptions, self._used, *fields)
-        self._used += records.RECEPTION_BYTES
+        at, part = self._used, frame[PART_AT]
+        boot, sequence = inbox.boot & 0xFF, inbox.sequence & 0xFFFF
+        struct.pack_into(RECEPTION, self._receptions, at, inbox.sender, part, boot, sequence)
+        self._used = at + RECEPTION_BYTES
 
     def print_wake(self) -> memoryview:
         """x and the frames noted, which is all a replay needs. Returns those, until the next."""
@@ -70,13 +72,13 @@ class Console:
 
     def print_status(self, cut: list[int], late_ms: int, is_asked: bool) -> tuple | None:
         """Now and then, and whenever there is news. Returns the fields, if it printed any."""
-        node, radio, refused = self._node, self._radio, self._node.refused
+        node = self._node
         view = (node.epoch, node.membership.members, node.method.holding)
         if ticks_diff(ticks_ms(), self._introduced_at) >= _REPORT_EVERY_MS:
             self.introduce()
         elif view == self._view and not is_asked:
             return None
-        self._view = view
+        self._view, radio, refused = view, self._radio, node.refused
         # A tenth of its time is lost. The allowance is for one stall soon after the boot.
         is_slow = late_ms > (node.sequence + 100) * self._period_ms // 10
         fields = (

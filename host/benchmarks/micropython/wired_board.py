@@ -1,5 +1,6 @@
 """The firmware's own `Board`, with a wire in place of its radio."""
 
+import gc
 import os
 
 import machine
@@ -27,6 +28,7 @@ class _Wire:
 
 class Node:
     def __init__(self, identity: int) -> None:
+        gc.threshold(1024)  # as main.py does
         from nrc.board import flash, loop  # here, so that its code is counted as the node's heap
 
         loop.Radio = _Wire

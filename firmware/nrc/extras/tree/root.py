@@ -7,7 +7,7 @@ from array import array
 
 from micropython import const
 
-from nrc.fixed import X_LIMIT, Pair, clamp, kernels, zeros
+from nrc.fixed import X_LIMIT, Pair, advance, kernels, zeros
 from nrc.solver import FULL_REACH, Solver
 
 _STRIKES = const(5)
@@ -48,7 +48,7 @@ class Root:
             return False
         self._solve(total)
         self._travel = min(self._travel + kernels.peak(step, len(x)), X_LIMIT)
-        self._move(x)
+        advance(x, x, step)
         return True
 
     def _has_failed(self) -> bool:
@@ -77,7 +77,7 @@ class Root:
             self._reach = min(self._reach + 1, FULL_REACH)
             self._solve(total)
             self._slope = self._descent(total)
-        self._move(self._anchor)
+        advance(self._x, self._anchor, step)
 
     def _descent(self, total: Pair) -> int:
         """How steeply the cost falls at x along the step."""
@@ -86,8 +86,3 @@ class Root:
 
     def _solve(self, total: Pair) -> None:
         self._solver.minimise(total.z, total.lanes, self.is_partial, reach=self._reach)
-
-    def _move(self, start: array) -> None:
-        x, step = self._x, self._solver.step
-        for i in range(len(x)):
-            x[i] = clamp(start[i] + step[i], X_LIMIT)
