@@ -98,12 +98,13 @@ class Fit:
         member.clock_ms += elapsed
         self._due_in_ms -= elapsed
         for _ in range(_FRAMES_PER_POLL):
-            if not (received := self._radio.receive()):
+            sender, frame = self._radio.receive()
+            if not frame:
                 break
-            if received[1][0] == FIT:
-                member.receive(received[1])
+            if frame[0] == FIT:
+                member.receive(frame)
             elif self._on_frame:
-                self._on_frame(received[0], bytes(received[1]))
+                self._on_frame(sender, bytes(frame))
         if self._due_in_ms <= 0:
             self._wakes += 1
             self._due_in_ms = self._next_wait_ms()

@@ -124,7 +124,7 @@ class Chair:
         self._scale, self._last = scale, scale.start[:]
         self._tolerance = _tolerance(scale, scale.spread)
         self._audited, self._still, self._pause = None, 0, _LEAST_PAUSE
-        return bytes([SCALE]) + bytes(array("f", scale.reals))
+        return bytes([SCALE]) + bytes(scale.reals)
 
 
 def _tolerance(scale: Scale, rmse: float) -> float:

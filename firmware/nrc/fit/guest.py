@@ -16,7 +16,7 @@ ROWS = "nrc-fit.rows"
 _FILE = "<BII"  # format, problem, checksum
 _FILE_BYTES = const(9)
 _EVERYONE = const(b"\xff\xff\xff\xff\xff\xff")
-_RING_BYTES = const(8192)
+_RING_BYTES = const(4096)
 _REST_WAKES = const(8)
 
 
@@ -60,7 +60,6 @@ class SharedRadio:
         self._txpower = txpower
         self._station = network.WLAN(network.STA_IF)
         self._link = espnow.ESPNow()
-        self._slots: list = [None, bytearray(espnow.MAX_DATA_LEN)]
         self._rest_wakes = 0
         self.start()
 
@@ -90,12 +89,12 @@ class SharedRadio:
             return "Wi-Fi has put this board on channel %d, not %d" % (channel, self._channel)
         return None
 
-    def receive(self) -> list | None:
-        """The next sender and frame, in a list that the next call reuses."""
+    def receive(self) -> list | tuple:
+        """The next sender and frame, in a buffer that the next call reuses. Or two Nones."""
         try:
-            return self._slots if self._link.recvinto(self._slots, 0) else None
+            return self._link.irecv(0)
         except (OSError, ValueError):  # it is switched off, or its ring was out of step
-            return None
+            return None, None
 
     def send(self, frames: list[bytearray]) -> None:
         self._rest_wakes -= self._rest_wakes > 0

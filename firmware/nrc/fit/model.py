@@ -15,8 +15,8 @@ CLAIM = "<BII"  # a board, and the stamp of its rows
 CLAIM_BYTES = const(9)
 
 
-def predict(cost: str, coefficients: list[float], features: list[float] | array) -> float:
-    value = dot(coefficients[:-1], features) + coefficients[-1]
+def outcome(cost: str, value: float) -> float:
+    """What a linear prediction says of the target."""
     if cost != "logistic":
         return value
     from nrc.extras.costs.logistic import logistic
@@ -42,7 +42,7 @@ class Model:
     def predict(self, features: list[float]) -> float:
         """The target, or with the cost "logistic" the chance that it is 1."""
         row = checked(features, self._problem.features)
-        return predict(self._problem.cost, self.coefficients, row)
+        return outcome(self._problem.cost, dot(row, self.coefficients) + self.coefficients[-1])
 
     def stamp_of(self, board: int) -> tuple:
         """Of that board's rows, when they went into this model."""

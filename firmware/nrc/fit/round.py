@@ -14,13 +14,14 @@ from array import array
 from micropython import const
 
 from nrc.assembly import load_cost, load_method
+from nrc.extras.linear import dot
 from nrc.extras.tree.routes import parents
 from nrc.fit import census, mail
 from nrc.fit.chair import AUDIT, CALL, REFUSAL, SCALE, Chair
 from nrc.fit.graph import part_of
-from nrc.fit.model import predict
+from nrc.fit.model import outcome
 from nrc.fit.problem import Problem, Rows, digest
-from nrc.fit.scale import Scale
+from nrc.fit.scale import OwnShard, Scale
 from nrc.frames import VERSION, Seal
 from nrc.node import Node
 
@@ -73,7 +74,8 @@ class Round:
         self.node: Node | None = None
         self._identity = identity
         self._problem = problem
-        self._values = rows.values[:]
+        self._values = rows.values[:]  # until the shard has them
+        self._shard: OwnShard | None = None
         links = [(sender, board) for board in members for sender in call.graph[board]]
         self._links = b"".join([bytes(link) for link in links])
         self._parents = parents(members, bytearray(b"".join([bytes(i + (1,)) for i in links])))
@@ -116,7 +118,7 @@ class Round:
         else:
             self.node = self._objective = None
             if question[0] == SCALE:
-                self._work = self._start(Scale(self._problem, list(array("f", question[1:]))))
+                self._work = self._start(Scale(self._problem, array("f", question[1:])))
 
     def hear_node(self, frame: bytearray) -> None:
         if self.node:
@@ -166,10 +168,16 @@ class Round:
 
     def _start(self, scale: Scale):  # noqa: ANN202
         self._scale, problem = scale, self._problem
-        for shard in scale.encode(self._values, self._pace):
-            if not shard:
-                yield None
-        self._objective = load_cost(problem.cost).build(shard, scale.beta)
+        if not self._shard:
+            rows = len(self._values) // problem.size
+            shard = OwnShard(problem.size, rows)
+            for row in range(rows):
+                shard.set_row(row, self._values, scale)
+                if (row + 1) % self._pace == 0:
+                    yield None
+            self._shard, self._values = shard, array("f")
+        self._shard.set_units(scale)
+        self._objective = load_cost(problem.cost).build(self._shard, scale.beta)
         method = load_method(problem.method).build(self._objective, scale.start, 0)
         # Frames of another round, or of an earlier scale, show in the place of the boot number.
         boot = digest(self.question, self.id)
@@ -177,13 +185,13 @@ class Round:
         yield b""
 
     def _audit(self, x: array):  # noqa: ANN202
-        objective, values, size = self._objective, self._values, self._problem.size
-        assert objective
-        assert self.node
-        coefficients, squares, halves = self._scale.coefficients(x), float(0), 0
-        for row in range(len(values) // size):
-            entries = values[row * size : (row + 1) * size]
-            error = predict(self._problem.cost, coefficients, entries) - entries[-1]
+        objective, shard, size = self._objective, self._shard, len(x)
+        assert objective and shard and self.node  # noqa: PT018
+        unit = self._scale.x_unit / (1 << self._scale.feature_bits)
+        weights, squares, halves = [counts * unit for counts in x], float(0), 0
+        for row in range(0 if shard.is_empty else shard.rows):
+            value = dot(shard.features[row * size : (row + 1) * size], weights)
+            error = outcome(self._problem.cost, value) - shard.targets[row]
             squares += error * error
             halves += bool(2 * abs(error) >= 1)  # of a class, it is on the wrong side
             if (row + 1) % (self._pace * size) == 0:

@@ -16,7 +16,7 @@ from nrc.fixed import SHARE_LIMIT, X_LIMIT, kernels, triangle, zeros
 from nrc.huber import NARROWEST_INTEGER_BETA
 from nrc.shard import Shard
 
-RANGE_IN_SPREADS = const(16)
+_RANGE_IN_SPREADS = const(16)
 _LOG_ODDS = const(3)  # the spread of a logistic fit's predictions
 _PRODUCT_BITS = const(22)  # that are dropped from f . x, to make a prediction
 _RIDGE_BITS = const(8)
@@ -37,96 +37,89 @@ def _secant(cost: str, beta: float, residual: float) -> float:
 
 
 class Scale:
-    def __init__(self, problem: Problem, reals: list[float]) -> None:
+    def __init__(self, problem: Problem, reals: array) -> None:
         """`reals` are those below, the features' means and axes, and the first x, whitened."""
         self.problem = problem
-        self.reals = reals = list(array("f", reals))
+        self.reals = reals
         # `curvature` is a board's whitened Hessian, as expected, over the identity.
-        self.rows, self.origin, self.beta, self.spread, self.curvature = reals[:5]
-        self._ridge = reals[5]  # the root of a board's, in the rows' own units
-        features, at = problem.features, _FIXED + problem.features
-        self._means = reals[_FIXED:at]
-        self._axes = []  # that of feature j begins at entry j of f
-        for length in range(features, 0, -1):
-            self._axes.append(reals[at : at + length])
+        # `ridge` is the root of the Hessian of a board's ridge term, in the rows' own units.
+        rows, self.origin, self.beta, self.spread, self.curvature, self.ridge = reals[:_FIXED]
+        at = _FIXED + problem.features
+        self.means = reals[_FIXED:at]
+        self.axes = []  # that of feature j begins at entry j of f
+        for length in range(problem.features, 0, -1):
+            self.axes.append(reals[at : at + length])
             at += length
-        longest_row = kernels.bit_length(kernels.isqrt(int(self.rows)))
-        self._feature_bits = min(max(26 - longest_row, 19), _PRODUCT_BITS)
-        step = 1 << (_PRODUCT_BITS - self._feature_bits)
-        unit = self.spread * (step * RANGE_IN_SPREADS) / X_LIMIT
+        longest_row = kernels.bit_length(kernels.isqrt(int(rows)))
+        self.feature_bits = min(max(26 - longest_row, 19), _PRODUCT_BITS)
+        step = 1 << (_PRODUCT_BITS - self.feature_bits)
+        unit = self.spread * (step * _RANGE_IN_SPREADS) / X_LIMIT  # of a prediction
         if NARROWEST_INTEGER_BETA <= self.beta / unit < X_LIMIT:
             unit = self.beta / floor(self.beta / unit)  # the integer kernel needs beta whole
-        self._prediction_unit, self.x_unit = unit, unit / step
+        self.x_unit = unit / step
         self.start = array("i", [round(u / self.x_unit) for u in reals[at:]])
 
     def changed(self, x: array, wider: float, stiffer: float) -> "Scale":
-        reals = self.reals[: -len(x)] + [counts * self.x_unit for counts in x]
+        reals = list(self.reals[: -len(x)]) + [counts * self.x_unit for counts in x]
         reals[3:5] = [self.spread * wider, self.curvature * stiffer]
-        return Scale(self.problem, reals)
+        return Scale(self.problem, array("f", reals))
 
     def coefficients(self, x: list[float] | array) -> list[float]:
         u = [counts * self.x_unit for counts in x]
-        slopes = [dot(axis, u[j:]) for j, axis in enumerate(self._axes)]
-        return slopes + [self.origin - dot(slopes, self._means) + u[-1]]
-
-    def encode(self, values: array, pace: int):  # noqa: ANN201
-        """Yields None after every `pace` rows, and at last their shard."""
-        size, one = self.problem.size, 1 << self._feature_bits
-        shard = _BlankShard(size, len(values) // size)
-        norms, farthest = [float(0)] * size, float(0)
-        for row in range(len(values) // size):
-            at, whitened = row * size, [float(0)] * (size - 1) + [float(1)]
-            for j, axis in enumerate(self._axes):
-                gap = values[at + j] - self._means[j]
-                for i, entry in enumerate(axis, j):
-                    whitened[i] += gap * entry
-            for i, entry in enumerate(whitened):
-                shard.features[at + i] = round(entry * one)
-                norms[i] += entry * entry
-            shard.targets[row] = values[at + size - 1] - self.origin
-            farthest = max(farthest, abs(shard.targets[row]))
-            if row % pace == pace - 1:
-                yield None
-        gain = SHARE_LIMIT / self.curvature  # counts of h for one unit of curvature
-        if values:  # a board with no rows only passes things on
-            self._set_ridge(shard, gain)
-        self._set_gains(shard, gain, max(max(norms), 1) * one * one, farthest)
-        yield shard
-
-    def _set_ridge(self, shard: Shard, gain: float) -> None:
-        root = sqrt(gain * (1 << _RIDGE_BITS)) * self._ridge
-        axes = [[root * entry for entry in axis] for axis in self._axes]
-        for i in range(len(axes)):
-            for k in range(i + 1):
-                terms = [axes[j][i - j] * axes[j][k - j] for j in range(k + 1)]
-                shard.ridge[triangle(i) + k] = round(sum(terms))
-
-    def _set_gains(self, shard: Shard, gain: float, norm: float, farthest: float) -> None:
-        """As many digits as the kernels can sum. `norm` is the largest column's, squared."""
-        cost, bits = self.problem.cost, self._feature_bits
-        shard.prediction_unit = self._prediction_unit
-        shard.coarse_shift = coarse = ceil((log2(norm + norm / 10) - 30) / 2)
-        counts = gain / 4 ** (bits - coarse)
-        peak = _secant(cost, self.beta, float(0)) * counts
-        peak = min(peak + peak / 100, _LARGEST_H / (norm / 4**coarse))
-        shard.hessian_shift = min(floor(-log2(peak)), 30)
-        shard.weight_gain = counts * 2 ** (30 + shard.hessian_shift)
-
-        shard.slope_limit = int(min(2**29, 2**58 / sqrt(2 * shard.rows * norm)))
-        least_gain = gain / self.x_unit / (1 << bits)
-        farthest += 4 * self.spread
-        steepest = farthest * _secant(cost, self.beta, farthest)
-        room = shard.slope_limit / (_SLOPE_HEADROOM * steepest * least_gain)
-        shard.gradient_shift = min(max(floor(log2(room)), 0), 16)
-        shard.slope_gain = least_gain * (1 << shard.gradient_shift)
+        slopes = [dot(axis, u[j:]) for j, axis in enumerate(self.axes)]
+        return slopes + [self.origin - dot(slopes, self.means) + u[-1]]
 
 
-class _BlankShard(Shard):
+class OwnShard(Shard):
+    """A board's rows, whitened. They stay as they are when the units of x and h change."""
+
     def __init__(self, size: int, rows: int) -> None:
         self.size, self.rows = size, max(rows, 1)  # a row of zeros weighs nothing
+        self.is_empty = not rows
         self.ridge = zeros(triangle(size))
         self.features = zeros(self.rows * size)
-        self.targets = array("f", bytes(4 * self.rows))
+        self.targets = array("f", range(self.rows))
+        self._norms = array("f", [1] * size)  # of each column, squared, or a little more
+        self._farthest = float(0)  # of the targets
+
+    def set_row(self, row: int, values: array, scale: Scale) -> None:
+        size, at = self.size, row * self.size
+        whitened = [float(0)] * (size - 1) + [float(1)]
+        for j, axis in enumerate(scale.axes):
+            gap = values[at + j] - scale.means[j]
+            for i, entry in enumerate(axis, j):
+                whitened[i] += gap * entry
+        for i, entry in enumerate(whitened):
+            self.features[at + i] = round(entry * (1 << scale.feature_bits))
+            self._norms[i] += entry * entry
+        self.targets[row] = values[at + size - 1] - scale.origin
+        self._farthest = max(self._farthest, abs(self.targets[row]))
+
+    def set_units(self, scale: Scale) -> None:
+        """With as many digits as the kernels can sum."""
+        cost, bits = scale.problem.cost, scale.feature_bits
+        gain = SHARE_LIMIT / scale.curvature  # counts of h for one unit of curvature
+        root, axes = sqrt(gain * (1 << _RIDGE_BITS)) * scale.ridge, scale.axes
+        for i in range(0 if self.is_empty else len(axes)):
+            for k in range(i + 1):
+                terms = [root * axes[j][i - j] * (root * axes[j][k - j]) for j in range(k + 1)]
+                self.ridge[triangle(i) + k] = round(sum(terms))
+
+        norm = max(self._norms) * 4**bits
+        self.prediction_unit = scale.x_unit * (1 << (_PRODUCT_BITS - bits))
+        self.coarse_shift = coarse = ceil((log2(norm + norm / 10) - 30) / 2)
+        counts = gain / 4 ** (bits - coarse)
+        peak = _secant(cost, scale.beta, float(0)) * counts
+        peak = min(peak + peak / 100, _LARGEST_H / (norm / 4**coarse))
+        self.hessian_shift = min(floor(-log2(peak)), 30)
+        self.weight_gain = counts * 2 ** (30 + self.hessian_shift)
+
+        self.slope_limit = int(min(2**29, 2**58 / sqrt(2 * self.rows * norm)))
+        least_gain, far = gain / scale.x_unit / (1 << bits), self._farthest + 4 * scale.spread
+        steepest = far * _secant(cost, scale.beta, far)
+        room = self.slope_limit / (_SLOPE_HEADROOM * steepest * least_gain)
+        self.gradient_shift = min(max(floor(log2(room)), 0), 16)
+        self.slope_gain = least_gain * (1 << self.gradient_shift)
 
 
 def choose_scale(problem: Problem, census: Census) -> Scale:
@@ -153,7 +146,7 @@ def choose_scale(problem: Problem, census: Census) -> Scale:
     if cost == "logistic" or has_outliers:
         start = [float(0)] * problem.size
     reals = [census.rows, origin, beta, spread, 2 * curvature * census.rows, ridge]
-    return Scale(problem, sum(_axes(census), reals + census.means[:-1]) + start)
+    return Scale(problem, array("f", sum(_axes(census), reals + census.means[:-1]) + start))
 
 
 def _axes(census: Census) -> list[list[float]]:

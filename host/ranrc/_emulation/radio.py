@@ -114,6 +114,7 @@ class EspNow:
         self._peers: set[bytes] = set()
         self._waiting_until_us = 0
         self._buffer = (bytearray(), 0)  # the caller's, and its capacity
+        self._own_slots = [None, bytearray(MAX_DATA_LEN)]
         self._sent = self._received = self._dropped = 0
 
     def active(self, wanted: bool | None = None) -> bool:
@@ -178,6 +179,9 @@ class EspNow:
             self._board.wait_until(self._waiting_until_us)
             self._land()
         return self._pop_into(slots)
+
+    def irecv(self, timeout_ms: int, /) -> list[Any] | tuple[None, None]:
+        return self._own_slots if self.recvinto(self._own_slots, timeout_ms) else (None, None)
 
     def arrive(self, time_us: int, sender: int, channel: int, frame: bytes) -> None:
         """Called by the air, ahead of time."""

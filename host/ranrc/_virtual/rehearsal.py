@@ -1,6 +1,7 @@
 """Runs a user's program on virtual boards, and logs what it prints."""
 
 import contextlib
+import os
 import queue
 import time
 from collections.abc import Callable, Mapping
@@ -13,8 +14,8 @@ from ranrc._experiment.options import Experiment
 from ranrc._files import NamedStream
 from ranrc._testbed.boards import find_boards
 from ranrc._testbed.logging.port_reader import Heard, Inbox, PortReader
-from ranrc._testbed.provisioning.cache import Cache
-from ranrc._testbed.provisioning.library import install_library
+from ranrc._testbed.provisioning.library import files_for
+from ranrc._testbed.provisioning.testbed_file import KEY_BYTES, SavedTestbed
 from ranrc._testbed.usb import remote
 from ranrc._testbed.usb.ports import candidate_ports
 from ranrc._virtual.testbed import VirtualTestbed
@@ -46,10 +47,8 @@ class Rehearsal:
         show: Callable[[int, str], None],
     ) -> None:
         """For so long, or until every program has ended."""
-        folder = testbed.folder
         testbed.air.limit(dict.fromkeys(self.graph.links, self._chances))
-        boards = find_boards(testbed.ports, "default")
-        install_library(boards, folder / "testbed.toml", Cache(folder, folder), self._program)
+        self._fill_flash(testbed)
         inbox: Inbox = queue.SimpleQueue()
         ports = enumerate(candidate_ports(testbed.ports), 1)
         nodes = {PortReader(port, "default", inbox): node for node, port in ports}
@@ -60,7 +59,7 @@ class Rehearsal:
                 cleanup.callback(reader.join, _CLOSE_S)
                 cleanup.callback(reader.close)
                 reader.restart()
-            booted: set[int] = set()  # what comes before is the prompt that the install left
+            booted: set[int] = set()  # what comes before is an idle board's prompt
             while (running or self._faults) and time.monotonic() < started + seconds:
                 self._inflict(testbed, time.monotonic() - started, running)
                 try:
@@ -79,6 +78,14 @@ class Rehearsal:
                     self.crashed.add(node)
                 if news.line == remote.PROMPT:
                     running.discard(node)
+
+    def _fill_flash(self, testbed: VirtualTestbed) -> None:
+        """With what 'ranrc install' would copy, in a fraction of its time."""
+        arch, key = find_boards(testbed.ports[:1], "default")[0].arch, os.urandom(KEY_BYTES)
+        for node, board in enumerate(testbed.boards, 1):
+            for name, content in files_for(node, arch, SavedTestbed(), key, self._program).items():
+                (board.flash / name).parent.mkdir(parents=True, exist_ok=True)
+                (board.flash / name).write_bytes(content)
 
     def _inflict(self, testbed: VirtualTestbed, time_s: float, running: set[int]) -> None:
         while self._faults and self._faults[0].time_s <= time_s:

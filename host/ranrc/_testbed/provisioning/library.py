@@ -13,7 +13,7 @@ from ranrc._inputs.text import read_text
 from ranrc._testbed.chips import all_chips
 from ranrc._testbed.provisioning.cache import Cache
 from ranrc._testbed.provisioning.install import LIBRARY_SETTINGS, install, retire
-from ranrc._testbed.provisioning.testbed_file import add_boards
+from ranrc._testbed.provisioning.testbed_file import SavedTestbed, add_boards
 from ranrc._testbed.usb.discovery import Board
 from ranrc._testbed.usb.parallel import for_each
 
@@ -47,26 +47,33 @@ def read_program(path: Path) -> dict[str, bytes]:
     return files
 
 
+def files_for(
+    node: int, arch: str | None, testbed: SavedTestbed, key: bytes, program: Mapping[str, bytes]
+) -> dict[str, bytes]:
+    settings = {
+        "format": _FORMAT,
+        "id": node,
+        "key": key.hex(),
+        "channel": testbed.channel,
+        "txpower": testbed.txpower,
+        "program": hashlib.sha256(program[_MAIN]).hexdigest() if program else None,
+    }
+    return {**library_files(arch), **program, LIBRARY_SETTINGS: json.dumps(settings).encode()}
+
+
 def install_library(
     boards: Sequence[Board], testbed_file: Path, cache: Cache, program: Mapping[str, bytes]
 ) -> dict[Board, str]:
     """Leaves the boards at their prompts, and says what it did to each."""
     testbed = add_boards(testbed_file, [board.mac for board in boards])
-    settings = {
-        "format": _FORMAT,
-        "key": testbed.key(cache.keys).hex(),
-        "channel": testbed.channel,
-        "txpower": testbed.txpower,
-        "program": hashlib.sha256(program[_MAIN]).hexdigest() if program else None,
-    }
+    key = testbed.key(cache.keys)
 
     def serve(board: Board) -> str:
         node = testbed.nodes[board.mac]
         if board.node is not None:  # it is a node of a testbed
             cache.note_provisioned(board.mac)
             retire(board)
-        own = {LIBRARY_SETTINGS: json.dumps(settings | {"id": node}).encode()}
-        report = install(board, {**library_files(board.arch), **program, **own})
+        report = install(board, files_for(node, board.arch, testbed, key, program))
         return f"id {node} on {board}: {report}"
 
     done, errors = for_each(serve, boards, _AT_ONCE)
