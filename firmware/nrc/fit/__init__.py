@@ -4,6 +4,7 @@
 which finds out from the `roster` when a `round` is due, and then that round's `chair`.
 """
 
+import gc
 import os
 import struct
 from binascii import unhexlify
@@ -108,6 +109,8 @@ class Fit:
         if self._due_in_ms <= 0:
             self._wakes += 1
             self._due_in_ms = self._next_wait_ms()
+            if member.is_busy:
+                gc.collect()  # or what a round keeps would lie strewn among garbage
             try:
                 self._radio.send(member.wake())
             except MemoryError:

@@ -11,29 +11,23 @@ from micropython import const
 
 from nrc.extras.linear import dot, mirrored, solve
 from nrc.fit.census import Census
+from nrc.fit.choice import Undetermined, choose_scale, coefficients_of, rescaled
+from nrc.fit.mail import AUDIT, REFUSAL, RESULT, SCALE
 from nrc.fit.problem import Problem
-from nrc.fit.scale import Scale, Undetermined, choose_scale
+from nrc.fit.scale import Scale
 from nrc.fixed import SHARE_LIMIT, X_LIMIT, triangle
 
-# The first byte of a question. The last two end the round.
-CALL = const(0)
-SCALE = const(1)
-AUDIT = const(2)
-REFUSAL = const(3)
-RESULT = const(4)
-
-_TOO_FEW = const(0)
-_UNDETERMINED = const(1)
-_SEPARATED = const(2)
-_OUT_OF_REACH = const(3)
-_REASONS = (
-    "only {} of the boards had rows",
-    "the rows do not determine the fit: features[{}] is constant, or follows from those before it"
-    "; add rows in which it differs, or set gamma",
+_UNDETERMINED = (
+    "the rows do not determine the fit: features[%d] is constant, or follows from those before it"
+    "; add rows in which it differs, or set gamma"
+)
+_SEPARATED = (
     "the rows have no best fit: the features separate the classes, or there is only one class"
-    "; add rows, or set gamma",
+    "; add rows, or set gamma"
+)
+_OUT_OF_REACH = (
     "the best fit is out of the boards' reach, as when beta is tiny or the classes hardly overlap"
-    "; add rows, or raise beta or gamma",
+    "; add rows, or raise beta or gamma"
 )
 
 _STILL_WAKES = const(2)
@@ -42,10 +36,6 @@ _LONGEST_PAUSE = const(64)
 _MOST_WAKES = const(4000)
 _LEAST_H = const(48)  # with fewer counts, one count of the gradient moves x too far
 _MOST_RESCALES = const(10)
-
-
-def explain(refusal: bytes) -> str:
-    return _REASONS[refusal[1]].format(refusal[2])
 
 
 class Chair:
@@ -62,13 +52,13 @@ class Chair:
     def on_census(self, census: Census) -> bytes:
         self.rows, self.claims, self._boards = census.rows, census.claims, census.boards
         if census.boards < self._problem.at_least:
-            return bytes((REFUSAL, _TOO_FEW, census.boards))
+            return _refusal("only %d of the boards had rows" % census.boards)
         if self._problem.cost == "logistic" and census.means[-1] in (0, 1):
-            return bytes((REFUSAL, _SEPARATED, 0))
+            return _refusal(_SEPARATED)
         try:
             return self._propose(choose_scale(self._problem, census))
         except Undetermined as error:
-            return bytes((REFUSAL, _UNDETERMINED, error.args[0]))
+            return _refusal(_UNDETERMINED % error.args[0])
 
     def on_wake(self, x: array) -> bytes | None:
         """With the root's own x, once all have the scale."""
@@ -91,7 +81,7 @@ class Chair:
         x, scale, size = self._audited, self._scale, self._problem.size
         squared_errors, errors_of_a_half, clipped_slopes = sums[:3]
         if self._problem.cost == "logistic" and not (errors_of_a_half or self._problem.gamma):
-            return bytes((REFUSAL, _SEPARATED, 0))
+            return _refusal(_SEPARATED)
         assert x is not None
         self._audited, self._pause = None, 0
         rmse = sqrt(squared_errors / self.rows)
@@ -103,7 +93,7 @@ class Chair:
         is_firm = solve(hessian, descent, -(_LEAST_H + 2 * size) * self._boards - peak / (1 << 16))
         step = is_firm and solve(hessian, descent)
         if step and not clipped_slopes and max(map(abs, step)) <= self._tolerance:
-            coefficients = scale.coefficients([counts + move for counts, move in zip(x, step)])
+            coefficients = coefficients_of(scale, [counts + move for counts, move in zip(x, step)])
             return bytes([RESULT]) + bytes(array("f", [rmse, scale.beta] + coefficients))
         return self._remedy(x, descent, peak, bool(is_firm))
 
@@ -114,17 +104,22 @@ class Chair:
         pull = max(map(abs, descent)) / expected * scale.x_unit
         is_flat = not is_firm and pull < scale.spread / 1024
         if (is_flat and not is_cramped) or self._wakes > _MOST_WAKES:
-            return bytes((REFUSAL, _OUT_OF_REACH, 0))
+            return _refusal(_OUT_OF_REACH)
         if self._rescales == _MOST_RESCALES or not (is_cramped or peak > 16 * expected):
             return None
         self._rescales += 1
-        return self._propose(scale.changed(x, 8 if is_cramped else 1, max(peak / expected, 1)))
+        wider, stiffer = 8 if is_cramped else 1, max(peak / expected, 1)
+        return self._propose(rescaled(self._problem, scale, x, wider, stiffer))
 
     def _propose(self, scale: Scale) -> bytes:
         self._scale, self._last = scale, scale.start[:]
         self._tolerance = _tolerance(scale, scale.spread)
         self._audited, self._still, self._pause = None, 0, _LEAST_PAUSE
         return bytes([SCALE]) + bytes(scale.reals)
+
+
+def _refusal(why: str) -> bytes:
+    return bytes([REFUSAL]) + why.encode()
 
 
 def _tolerance(scale: Scale, rmse: float) -> float:

@@ -1,9 +1,5 @@
 """A graph is a dict from each board to the boards that it hears, as bytes."""
 
-from micropython import const
-
-_SPARE_SOURCES = const(8)
-
 
 def towards(board: int, graph: dict[int, bytes]) -> dict[int, int]:
     """For all that can reach this board, the next hop on a shortest way."""
@@ -33,8 +29,8 @@ def part_of(board: int, graph: dict[int, bytes]) -> list[int]:
     return sorted([other for other in towards(board, graph) if other in reached])
 
 
-def thinned(board: int, graph: dict[int, bytes]) -> dict[int, bytes]:
-    """The shortest ways to and from this board, and a few more links into each of its part.
+def thinned(board: int, graph: dict[int, bytes], spare: int) -> dict[int, bytes]:
+    """The shortest ways to and from this board, and `spare` links into each of its part.
 
     Where all hear all, the whole graph would cost too much heap and time.
     """
@@ -42,6 +38,6 @@ def thinned(board: int, graph: dict[int, bytes]) -> dict[int, bytes]:
     thin = {}
     for at, listener in enumerate(part):
         heard = [i for i in part[at:] + part[:at] if i in graph[listener]]
-        needed = [i for i in heard[_SPARE_SOURCES:] if up[i] == listener or down[listener] == i]
-        thin[listener] = bytes(sorted(heard[:_SPARE_SOURCES] + needed))
+        needed = [i for i in heard[spare:] if up[i] == listener or down[listener] == i]
+        thin[listener] = bytes(sorted(heard[:spare] + needed))
     return thin

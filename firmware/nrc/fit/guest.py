@@ -16,7 +16,7 @@ ROWS = "nrc-fit.rows"
 _FILE = "<BII"  # format, problem, checksum
 _FILE_BYTES = const(9)
 _EVERYONE = const(b"\xff\xff\xff\xff\xff\xff")
-_RING_BYTES = const(4096)
+_RING_BYTES = const(3072)
 _REST_WAKES = const(8)
 
 

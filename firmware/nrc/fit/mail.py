@@ -14,6 +14,12 @@ HELLO = const(16)
 MODEL = const(17)
 QUESTION = const(18)
 ANSWER = const(19)
+# The first byte of a question. The last two end its round.
+CALL = const(0)
+SCALE = const(1)
+AUDIT = const(2)
+REFUSAL = const(3)
+RESULT = const(4)
 
 
 def is_due(wakes: int) -> bool:

@@ -10,12 +10,11 @@ from array import array
 from micropython import const
 
 from nrc.fit import mail
-from nrc.fit.chair import REFUSAL, RESULT, explain
 from nrc.fit.graph import thinned
 from nrc.fit.model import Model, pack_model
 from nrc.fit.problem import MOST_BOARDS, Problem, Rows
 from nrc.fit.roster import Roster
-from nrc.fit.round import Call, Round, make_call
+from nrc.fit.round import Round, pack_call, read_call
 from nrc.frames import HEADER, HEADER_BYTES, TAG_BYTES
 
 _HEARTBEAT_WAKES = const(32)
@@ -139,7 +138,7 @@ class Member:
         elif kind == mail.MODEL:
             self.adopt(content)
         elif kind == mail.QUESTION and not step:
-            self._join(Call(content))
+            self._join(content)
         elif self.round and kind == mail.QUESTION:
             self.round.hear_question(step, content)
         elif self.round:
@@ -173,9 +172,9 @@ class Member:
             return False
         if roster.steady_wakes < (_STEADY_WAKES if roster.is_closed else _PATIENCE):
             return False
-        if not round_ or round_.call.caller != self._identity or round_.age > _STALL_WAKES:
+        if not round_ or round_.caller != self._identity or round_.age > _STALL_WAKES:
             return True
-        if round_.question[0] == REFUSAL:
+        if round_.question[0] == mail.REFUSAL:
             return False
         # Latecomers are worth a new start only at first, or a restless board would stop all.
         is_short = round_.step <= 1 and round_.members != roster.part
@@ -184,19 +183,21 @@ class Member:
     def _call(self) -> None:
         roster, identity = self.roster, self._identity
         number = self._last_calls.get(identity, (0, 0))[1] + 1
-        self._join(make_call(identity, number, thinned(identity, roster.graph()), roster.cards))
+        spare = 2 if self._problem.method == "tree" else 8  # links help only to mix
+        graph = thinned(identity, roster.graph(), spare)
+        self._join(pack_call(identity, number, graph, roster.cards))
 
-    def _join(self, call: Call) -> None:
+    def _join(self, call: bytes) -> None:
         """At most once for each call, so that all of a round sees the same rows."""
-        roster = self.roster
-        life, number = self._last_calls.get(call.caller, (0, 0))
+        roster, (caller, number, lives, _) = self.roster, read_call(call)
+        last_life, last_number = self._last_calls.get(caller, (0, 0))
         if (
-            call.caller == roster.part[0]
-            and call.lives[call.caller] == roster.cards[call.caller].life
-            and call.lives.get(self._identity) == roster.own.life
-            and (call.lives[call.caller] != life or call.number > number)
+            caller == roster.part[0]
+            and lives[caller] == roster.cards[caller].life
+            and lives.get(self._identity) == roster.own.life
+            and (lives[caller] != last_life or number > last_number)
         ):
-            self._last_calls[call.caller] = (call.lives[call.caller], call.number)
+            self._last_calls[caller] = (lives[caller], number)
             self.mail.forget()
             self.round = None  # first, to free its heap
             self.round = Round(self._identity, call, self._problem, self._rows)
@@ -205,11 +206,11 @@ class Member:
     def _work(self, round_: Round, is_wanted: bool) -> None:
         round_.wake(self.mail)
         question, chair = round_.question, round_.chair
-        if question[0] == REFUSAL:
-            self._refused = (round_.stamp, round_.members, explain(question))
+        if question[0] == mail.REFUSAL:
+            self._refused = (round_.stamp, round_.members, question[1:].decode())
             if round_.age > 8 + len(round_.members):  # by when all have heard, and said so
                 self.round = None
-        elif chair and question[0] == RESULT:
+        elif chair and question[0] == mail.RESULT:
             number = 1 + max([self.roster.cards[board].model for board in self.roster.part])
             reals = list(array("f", question[1:]))
             self.adopt(pack_model(number, round_.id, chair.rows, reals, chair.claims))

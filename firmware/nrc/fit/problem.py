@@ -11,8 +11,9 @@ from nrc.shard import MAX_SIZE
 MOST_BOARDS = const(32)
 MOST_ROWS = const(8000)  # a whitened feature is below the root of all rows, so below 2^9
 LARGEST = const(10**15)  # its square, summed over all rows, is still a float
-_COSTS = ("huber", "squares", "logistic")
-METHODS = ("tree", "auto")
+# Each of these modules has a `build`.
+_COSTS = {"huber": "huber", "squares": "extras.costs.squares", "logistic": "extras.costs.logistic"}
+METHODS = {"tree": "extras.tree", "auto": "ranrc"}
 
 
 def digest(content: bytes | bytearray | array, earlier: int = 0) -> int:
@@ -40,10 +41,10 @@ def _real(name: str, value: float) -> float:
     raise ValueError("%s must be a finite number within 1e15, not %r" % (name, value))
 
 
-def _one_of(name: str, value: str, choices: tuple) -> str:
-    if value not in choices:
-        raise ValueError("%s must be one of %s, not %r" % (name, ", ".join(choices), value))
-    return value
+def _builder(name: str, value: str, modules: dict[str, str]):  # noqa: ANN202
+    if value not in modules:
+        raise ValueError("%s must be one of %s, not %r" % (name, sorted(modules), value))
+    return __import__("nrc." + modules[value], None, None, ["build"]).build
 
 
 class Problem:
@@ -52,8 +53,8 @@ class Problem:
     ) -> None:
         self.features = whole("features", features, 0, MAX_SIZE - 1)
         self.size = features + 1  # of x, with its intercept, and of a row, with its target
-        self.cost = _one_of("cost", cost, _COSTS)
-        self.method = _one_of("method", method, METHODS)
+        self.cost, self.build_cost = cost, _builder("cost", cost, _COSTS)
+        self.method, self.build_method = method, _builder("method", method, METHODS)
         self.at_least = whole("at_least", least, 1, MOST_BOARDS)
         self.beta = _real("beta", beta or 0)  # 0 leaves it to each round
         self.gamma = _real("gamma", gamma)

@@ -13,17 +13,19 @@ from array import array
 
 from micropython import const
 
-from nrc.assembly import load_cost, load_method
 from nrc.extras.linear import dot
 from nrc.extras.tree.routes import parents
 from nrc.fit import census, mail
-from nrc.fit.chair import AUDIT, CALL, REFUSAL, SCALE, Chair
 from nrc.fit.graph import part_of
 from nrc.fit.model import outcome
 from nrc.fit.problem import Problem, Rows, digest
 from nrc.fit.scale import OwnShard, Scale
 from nrc.frames import VERSION, Seal
 from nrc.node import Node
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from nrc.fit.chair import Chair
 
 _CALL = "<BBI"  # CALL, the caller, and how many calls it has made. Then the members:
 _MEMBER = "<BIB"  # id, life, and the number of boards that it hears, which follow
@@ -32,24 +34,21 @@ _WORK_PER_WAKE = const(4096)  # rows, times the square of their length
 _MOST_WORKING_WAKES = const(64)
 
 
-class Call:
-    def __init__(self, packed: bytes) -> None:
-        self.packed = packed
-        _, self.caller, self.number = struct.unpack_from(_CALL, packed)
-        self.lives: dict[int, int] = {}
-        self.graph: dict[int, bytes] = {}
-        at = _ENTRY_BYTES
-        while at < len(packed):
-            board, life, count = struct.unpack_from(_MEMBER, packed, at)
-            at += _ENTRY_BYTES + count
-            self.lives[board], self.graph[board] = life, packed[at - count : at]
-
-
-def make_call(caller: int, number: int, graph: dict[int, bytes], cards: dict) -> Call:
-    packed = struct.pack(_CALL, CALL, caller, number)
+def pack_call(caller: int, number: int, graph: dict[int, bytes], cards: dict) -> bytes:
+    call = struct.pack(_CALL, mail.CALL, caller, number)
     for board in sorted(graph):
-        packed += struct.pack(_MEMBER, board, cards[board].life, len(graph[board])) + graph[board]
-    return Call(packed)
+        call += struct.pack(_MEMBER, board, cards[board].life, len(graph[board])) + graph[board]
+    return call
+
+
+def read_call(call: bytes) -> tuple[int, int, dict[int, int], dict[int, bytes]]:
+    """The caller, its number, the members' lives, and the graph."""
+    lives, graph, at = {}, {}, _ENTRY_BYTES
+    while at < len(call):
+        board, life, count = struct.unpack_from(_MEMBER, call, at)
+        at += _ENTRY_BYTES + count
+        lives[board], graph[board] = life, call[at - count : at]
+    return struct.unpack_from(_CALL, call)[1:] + (lives, graph)
 
 
 class _NoSeal(Seal):
@@ -66,36 +65,42 @@ class _NoSeal(Seal):
 
 
 class Round:
-    def __init__(self, identity: int, call: Call, problem: Problem, rows: Rows) -> None:
-        self.id = digest(call.packed)
-        self.call = call
-        self.members = members = sorted(call.graph)
+    def __init__(self, identity: int, call: bytes, problem: Problem, rows: Rows) -> None:
+        self.id = digest(call)
+        self.caller, _, _, graph = read_call(call)
+        self.members = members = sorted(graph)
         self.stamp = rows.stamp
         self.node: Node | None = None
         self._identity = identity
+        self._call = call
         self._problem = problem
         self._values = rows.values[:]  # until the shard has them
         self._shard: OwnShard | None = None
-        links = [(sender, board) for board in members for sender in call.graph[board]]
+        links = [(sender, board) for board in members for sender in graph[board]]
         self._links = b"".join([bytes(link) for link in links])
         self._parents = parents(members, bytearray(b"".join([bytes(i + (1,)) for i in links])))
         self._children = [board for board in members if self._parents[board] == identity]
-        self.chair = None if self._parents[identity] else Chair(problem)
+        self.chair: Chair | None = None
+        if not self._parents[identity]:
+            from nrc.fit import chair  # most boards are never a root
+
+            self.chair = chair.Chair(problem)
         rows_held = len(self._values) // problem.size
         self._pace = max(_WORK_PER_WAKE // problem.size**2, rows_held // _MOST_WORKING_WAKES)
-        self.hear_question(0, call.packed)
+        self.hear_question(0, call)
 
     def is_sound(self, cards: dict) -> bool:
         """Whether it can still end: the same boards, on links that are enough."""
+        _, _, lives, graph = read_call(self._call)
         live = {}
-        for board, heard in self.call.graph.items():
+        for board, heard in graph.items():
             card, parent = cards.get(board), cards.get(self._parents[board])
-            if not card or card.life != self.call.lives[board]:
+            if not card or card.life != lives[board]:
                 return False
             if parent and board not in parent.heard:
                 return False
             live[board] = bytes([sender for sender in heard if sender in card.heard])
-        return live == self.call.graph or part_of(self._identity, live) == self.members
+        return live == graph or part_of(self._identity, live) == self.members
 
     def awaits(self, sender: int, step: int) -> bool:
         return step == self.step and sender in self._children and sender not in self._answers
@@ -110,14 +115,14 @@ class Round:
         self._merged: bytes | None = None
         self._merged_at = 0
         # Each of these yields None while it works, and then this board's own answer.
-        if question[0] == CALL:
+        if question[0] == mail.CALL:
             size = self._problem.size
             self._work = census.count(self._identity, self.stamp, self._values, size, self._pace)
-        elif question[0] == AUDIT:
+        elif question[0] == mail.AUDIT:
             self._work = self._audit(array("i", question[1:]))
         else:
             self.node = self._objective = None
-            if question[0] == SCALE:
+            if question[0] == mail.SCALE:
                 self._work = self._start(Scale(self._problem, array("f", question[1:])))
 
     def hear_node(self, frame: bytearray) -> None:
@@ -132,7 +137,7 @@ class Round:
                 outbox.send(bytearray(frame))
         if self.chair and (question := self._next_question(self.chair)):
             self.hear_question(self.step + 1, question)
-        if mail.is_due(self.age) and self.question[0] <= REFUSAL:
+        if mail.is_due(self.age) and self.question[0] <= mail.REFUSAL:
             outbox.post(mail.QUESTION, self.id, self.step, self.question)
         if self._merged is not None and not self.chair and mail.is_due(self.age - self._merged_at):
             outbox.post(mail.ANSWER, self.id, self.step, self._merged)
@@ -140,29 +145,29 @@ class Round:
 
     def _answer(self) -> None:
         kind, answers = self.question[0], self._answers
-        if kind >= REFUSAL or self._merged is not None:
+        if kind >= mail.REFUSAL or self._merged is not None:
             return
         if self._identity not in answers and (own := next(self._work)) is not None:
             answers[self._identity] = own
         if len(answers) > len(self._children):
             parts = [answers[board] for board in sorted(answers)]
             self._merged, self._merged_at = b"", self.age
-            if kind == CALL:
+            if kind == mail.CALL:
                 self._merged = census.merge(parts, self._problem.size).pack()
-            elif kind == AUDIT:
+            elif kind == mail.AUDIT:
                 columns = zip(*[array("f", part) for part in parts])
                 self._merged = bytes(array("f", map(sum, columns)))
             for board in answers:
                 answers[board] = b""
 
-    def _next_question(self, chair: Chair) -> bytes | None:
+    def _next_question(self, chair: "Chair") -> bytes | None:
         kind, merged = self.question[0], self._merged
-        if merged and kind == CALL:
+        if merged and kind == mail.CALL:
             return chair.on_census(census.merge([merged], self._problem.size))
         if merged:
             self._merged = b""
             return chair.on_audit(array("f", merged))
-        if self.node and (kind == AUDIT or merged is not None):
+        if self.node and (kind == mail.AUDIT or merged is not None):
             return chair.on_wake(self.node.method.x)
         return None
 
@@ -177,8 +182,8 @@ class Round:
                     yield None
             self._shard, self._values = shard, array("f")
         self._shard.set_units(scale)
-        self._objective = load_cost(problem.cost).build(self._shard, scale.beta)
-        method = load_method(problem.method).build(self._objective, scale.start, 0)
+        self._objective = problem.build_cost(self._shard, scale.beta)
+        method = problem.build_method(self._objective, scale.start, 0)
         # Frames of another round, or of an earlier scale, show in the place of the boot number.
         boot = digest(self.question, self.id)
         self.node = Node(self._identity, boot, self._links, method, _NoSeal())

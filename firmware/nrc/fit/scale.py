@@ -9,15 +9,12 @@ from math import ceil, floor, log2, sqrt
 
 from micropython import const
 
-from nrc.extras.linear import dot
-from nrc.fit.census import Census, hypot
 from nrc.fit.problem import Problem
 from nrc.fixed import SHARE_LIMIT, X_LIMIT, kernels, triangle, zeros
 from nrc.huber import NARROWEST_INTEGER_BETA
 from nrc.shard import Shard
 
 _RANGE_IN_SPREADS = const(16)
-_LOG_ODDS = const(3)  # the spread of a logistic fit's predictions
 _PRODUCT_BITS = const(22)  # that are dropped from f . x, to make a prediction
 _RIDGE_BITS = const(8)
 _LARGEST_H = const(1 << 25)
@@ -25,11 +22,7 @@ _SLOPE_HEADROOM = const(8)
 _FIXED = const(6)  # numbers before the means
 
 
-class Undetermined(Exception):
-    """Its argument is the feature that the rows cannot tell from the earlier ones."""
-
-
-def _secant(cost: str, beta: float, residual: float) -> float:
+def secant(cost: str, beta: float, residual: float) -> float:
     """A row's slope over its residual."""
     if cost == "huber":
         return (residual + 2 * beta) / (residual + beta) / (residual + beta)
@@ -39,7 +32,7 @@ def _secant(cost: str, beta: float, residual: float) -> float:
 class Scale:
     def __init__(self, problem: Problem, reals: array) -> None:
         """`reals` are those below, the features' means and axes, and the first x, whitened."""
-        self.problem = problem
+        self.cost = problem.cost
         self.reals = reals
         # `curvature` is a board's whitened Hessian, as expected, over the identity.
         # `ridge` is the root of the Hessian of a board's ridge term, in the rows' own units.
@@ -58,16 +51,6 @@ class Scale:
             unit = self.beta / floor(self.beta / unit)  # the integer kernel needs beta whole
         self.x_unit = unit / step
         self.start = array("i", [round(u / self.x_unit) for u in reals[at:]])
-
-    def changed(self, x: array, wider: float, stiffer: float) -> "Scale":
-        reals = list(self.reals[: -len(x)]) + [counts * self.x_unit for counts in x]
-        reals[3:5] = [self.spread * wider, self.curvature * stiffer]
-        return Scale(self.problem, array("f", reals))
-
-    def coefficients(self, x: list[float] | array) -> list[float]:
-        u = [counts * self.x_unit for counts in x]
-        slopes = [dot(axis, u[j:]) for j, axis in enumerate(self.axes)]
-        return slopes + [self.origin - dot(slopes, self.means) + u[-1]]
 
 
 class OwnShard(Shard):
@@ -97,7 +80,7 @@ class OwnShard(Shard):
 
     def set_units(self, scale: Scale) -> None:
         """With as many digits as the kernels can sum."""
-        cost, bits = scale.problem.cost, scale.feature_bits
+        cost, bits = scale.cost, scale.feature_bits
         gain = SHARE_LIMIT / scale.curvature  # counts of h for one unit of curvature
         root, axes = sqrt(gain * (1 << _RIDGE_BITS)) * scale.ridge, scale.axes
         for i in range(0 if self.is_empty else len(axes)):
@@ -109,60 +92,14 @@ class OwnShard(Shard):
         self.prediction_unit = scale.x_unit * (1 << (_PRODUCT_BITS - bits))
         self.coarse_shift = coarse = ceil((log2(norm + norm / 10) - 30) / 2)
         counts = gain / 4 ** (bits - coarse)
-        peak = _secant(cost, scale.beta, float(0)) * counts
+        peak = secant(cost, scale.beta, float(0)) * counts
         peak = min(peak + peak / 100, _LARGEST_H / (norm / 4**coarse))
         self.hessian_shift = min(floor(-log2(peak)), 30)
         self.weight_gain = counts * 2 ** (30 + self.hessian_shift)
 
         self.slope_limit = int(min(2**29, 2**58 / sqrt(2 * self.rows * norm)))
         least_gain, far = gain / scale.x_unit / (1 << bits), self._farthest + 4 * scale.spread
-        steepest = far * _secant(cost, scale.beta, far)
+        steepest = far * secant(cost, scale.beta, far)
         room = self.slope_limit / (_SLOPE_HEADROOM * steepest * least_gain)
         self.gradient_shift = min(max(floor(log2(room)), 0), 16)
         self.slope_gain = least_gain * (1 << self.gradient_shift)
-
-
-def choose_scale(problem: Problem, census: Census) -> Scale:
-    """It adds the ridge to the census."""
-    cost, features, root = problem.cost, problem.features, sqrt(census.rows)
-    origin, beta, spread, residual = float(0), float(0), float(_LOG_ODDS), float(_LOG_ODDS)
-    has_outliers = False
-    if cost != "logistic":
-        eighths = census.eighths
-        origin = eighths[3]
-        spread = hypot(census.deviation(features), census.means[-1] - origin) or abs(origin) or 1
-        bulk = (eighths[5] - eighths[1]) / 2 or (eighths[6] - eighths[0]) / 2 or spread
-        residual = min(census.factor[-1][0] / root, bulk)  # that of least squares, if it is less
-        if cost == "huber":
-            beta, has_outliers = problem.beta or bulk, spread > 8 * bulk
-            spread = min(spread, 8 * bulk)
-    curvature = _secant(cost, beta, residual) / census.boards
-    ridge = sqrt(2 * problem.gamma)
-    for j in range(features if ridge else 0):
-        census.rotate_in([ridge / sqrt(curvature)] + [float(0)] * (features - j))
-
-    # The census holds the fit of least squares, which is a good start unless outliers rule it.
-    start = [upper[-1] / root for upper in census.factor[:-1]] + [census.means[-1] - origin]
-    if cost == "logistic" or has_outliers:
-        start = [float(0)] * problem.size
-    reals = [census.rows, origin, beta, spread, 2 * curvature * census.rows, ridge]
-    return Scale(problem, array("f", sum(_axes(census), reals + census.means[:-1]) + start))
-
-
-def _axes(census: Census) -> list[list[float]]:
-    """The rows of the inverse of R, whose columns then have a mean square of 1."""
-    factor, root = census.factor, sqrt(census.rows)
-    axes: list[list[float]] = []
-    roundings = []
-    for i in range(len(factor) - 1):
-        if not factor[i][0]:
-            raise Undetermined(i)
-        for j, axis in enumerate(axes):
-            axis.append(-dot(axis, [factor[k][i - k] for k in range(j, i)]) / factor[i][0])
-        axes.append([root / factor[i][0]])
-        # What is new in this feature must stand well clear of the rounding of a float.
-        deviation = census.deviation(i)
-        roundings.append((abs(census.means[i]) + 32 * deviation) / (1 << 24))
-        if not 16 * dot(roundings, [abs(axis[-1]) for axis in axes]) < 1:
-            raise Undetermined(i)
-    return axes
