@@ -6,13 +6,16 @@ from micropython import const
 
 from nrc.fixed import kernels, zeros
 from nrc.objective import WEIGHT_LIMIT, Objective
-from nrc.shard import Shard
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from nrc.shard import Shard
 
 _LIMIT = const(1 << 29)
 NARROWEST_INTEGER_BETA = const(64)  # in units of prediction; the host makes it a whole number
 
 
-def build(shard: Shard, beta: float) -> Objective:
+def build(shard: "Shard", beta: float) -> Objective:
     unit, peak_weight = shard.prediction_unit, 2 * shard.weight_gain / beta
     farthest = max(abs(shard.targets[row]) for row in range(shard.rows))
     if (
@@ -28,7 +31,7 @@ def build(shard: Shard, beta: float) -> Objective:
 
 
 class Huber(Objective):
-    def __init__(self, shard: Shard, beta: int, peak_weight: int) -> None:
+    def __init__(self, shard: "Shard", beta: int, peak_weight: int) -> None:
         super().__init__(shard)
         self._shape = array("i", (shard.rows, beta, round(shard.slope_gain), peak_weight))
         self._targets = zeros(shard.rows)

@@ -8,7 +8,10 @@ from array import array
 from micropython import const
 
 from nrc.fixed import Pair, kernels, symmetric_shape, triangle, zeros
-from nrc.shard import Shard
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from nrc.shard import Shard
 
 _PREDICTION_SHIFT = const(8)
 _RIDGE_SHIFT = const(8)  # the ridge enters the gradient, so it has more digits than h
@@ -16,7 +19,7 @@ WEIGHT_LIMIT = const(0x3FFF_0000)
 
 
 class Objective:
-    def __init__(self, shard: Shard) -> None:
+    def __init__(self, shard: "Shard") -> None:
         rows, size = shard.rows, shard.size
         self.local = Pair(size)
         self.gradient = zeros(2 * size)

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 _KEY_BYTES = const(32)
 _POLL_MS = const(20)
-_FRAMES_PER_POLL = const(64)
+_SLICE_MS = const(40)
+_GARBAGE_BYTES = const(10_000)
 _LINGER_WAKES = const(96)
 
 
@@ -93,32 +94,22 @@ class Fit:
         self._rows.add(features, target)
 
     def poll(self) -> int:
-        """Do what is due. Returns the milliseconds until the next wake."""
-        member, now = self._member, ticks_ms()
+        """Do what is due. Returns the milliseconds until more is, unless a frame comes."""
+        now = ticks_ms()
         elapsed, self._polled_at = max(ticks_diff(now, self._polled_at), 0), now
-        member.clock_ms += elapsed
+        self._member.clock_ms += elapsed
         self._due_in_ms -= elapsed
-        for _ in range(_FRAMES_PER_POLL):
-            sender, frame = self._radio.receive()
-            if not frame:
-                break
-            if frame[0] == FIT:
-                member.receive(frame)
-            elif self._on_frame:
-                self._on_frame(sender, bytes(frame))
-        if self._due_in_ms <= 0:
-            self._wakes += 1
-            self._due_in_ms = self._next_wait_ms()
-            if member.is_busy:
-                gc.collect()  # or what a round keeps would lie strewn among garbage
-            try:
-                self._radio.send(member.wake())
-            except MemoryError:
-                member.round = None
-                raise MemoryError("the heap is too small for these rows; set or lower keep")
-        if member.model is not self._stored:
-            self._store_model()
-        return self._due_in_ms
+        # Else what lives long lies strewn among garbage, until no gap is left for the next shard.
+        threshold = gc.threshold()
+        gc.threshold(_GARBAGE_BYTES)
+        try:
+            is_done = self._serve()
+        except MemoryError:
+            self._member.round = None
+            raise MemoryError("the heap is too small for these rows; set or lower keep")
+        finally:
+            gc.threshold(threshold)
+        return self._due_in_ms if is_done else 0
 
     async def run(self) -> None:
         import asyncio
@@ -163,6 +154,25 @@ class Fit:
         left_ms = wake_at - member.clock_ms - ticks_diff(ticks_ms(), self._polled_at)
         (machine.deepsleep if deep else machine.lightsleep)(max(left_ms, 1))
         self._radio.start()
+
+    def _serve(self) -> bool:
+        """False if its time ran out with work left."""
+        member, is_done = self._member, False
+        while not is_done and ticks_diff(ticks_ms(), self._polled_at) < _SLICE_MS:
+            sender, frame = self._radio.receive()
+            if frame and frame[0] == FIT:
+                member.receive(frame)
+            elif frame and self._on_frame:
+                self._on_frame(sender, bytes(frame))
+            has_worked = member.round and member.round.work()
+            is_done = not (frame or has_worked)
+        if self._due_in_ms <= 0:
+            self._wakes += 1
+            self._due_in_ms = self._next_wait_ms()
+            self._radio.send(member.wake())
+        if member.model is not self._stored:
+            self._store_model()
+        return is_done
 
     def _may_leave(self, since_wake: int) -> bool:
         return self.quiet or self._wakes - since_wake > _LINGER_WAKES

@@ -65,14 +65,13 @@ class Census:
         return bytes([self.boards]) + self.claims + bytes(array("f", reals))
 
 
-def count(board: int, stamp: tuple, values: array, size: int, pace: int):  # noqa: ANN201
-    """Yields None after every `pace` rows, and at last the packed census of one board."""
+def count(board: int, stamp: tuple, values: array, size: int):  # noqa: ANN201
+    """Yields None after each row, and at last the packed census of one board."""
     census, rows = Census(size), len(values) // size
     for row in range(rows):
         # From the first row, so that a large offset costs the running means no digits.
         census.include(1, [values[row * size + j] - values[j] for j in range(size)])
-        if row % pace == pace - 1:
-            yield None
+        yield None
     if rows:
         census.claims = struct.pack(CLAIM, board, *stamp)
         census.means = [mean + first for mean, first in zip(census.means, values)]

@@ -1,6 +1,6 @@
-"""The root's side of a round: which question follows an answer, and when the fit is done.
+"""What one board of a round decides: which question follows an answer, and when the fit is done.
 
-No board can tell that alone, however still its x is. So the root names an x, all add up their
+No board can tell that alone, however still its x is. So the chair names an x, all add up their
 gradients and Hessians at exactly that x, and it is done if the Newton step from there is tiny.
 """
 
@@ -61,7 +61,7 @@ class Chair:
             return _refusal(_UNDETERMINED % error.args[0])
 
     def on_wake(self, x: array) -> bytes | None:
-        """With the root's own x, once all have the scale."""
+        """With its own x, once all have the scale."""
         self._wakes += 1
         self._pause += 1
         self._still = self._still + 1 if _distance(x, self._last) <= self._tolerance else 0

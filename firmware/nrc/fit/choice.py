@@ -1,4 +1,4 @@
-"""How the root of a round chooses its scale from the census, and reads a result in it."""
+"""How the chair of a round chooses its scale from the census, and reads a result in it."""
 
 from array import array
 from math import sqrt

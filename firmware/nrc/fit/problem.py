@@ -6,8 +6,7 @@ from binascii import crc32
 
 from micropython import const
 
-from nrc.shard import MAX_SIZE
-
+_MOST_FEATURES = const(23)
 MOST_BOARDS = const(32)
 MOST_ROWS = const(8000)  # a whitened feature is below the root of all rows, so below 2^9
 LARGEST = const(10**15)  # its square, summed over all rows, is still a float
@@ -22,8 +21,8 @@ def digest(content: bytes | bytearray | array, earlier: int = 0) -> int:
 
 
 def default_period_ms(boards: int, size: int) -> int:
-    """Long enough for all to be heard on one desk."""
-    return 50 + boards * (8 + size * size // 16)
+    """An estimate of what a board needs to read the frames of all, as on one desk."""
+    return 50 + boards * (16 + size * size // 16)
 
 
 def whole(name: str, value: int, least: int, most: int) -> int:
@@ -51,7 +50,7 @@ class Problem:
     def __init__(
         self, features: int, cost: str, beta: float | None, gamma: float, least: int, method: str
     ) -> None:
-        self.features = whole("features", features, 0, MAX_SIZE - 1)
+        self.features = whole("features", features, 0, _MOST_FEATURES)
         self.size = features + 1  # of x, with its intercept, and of a row, with its target
         self.cost, self.build_cost = cost, _builder("cost", cost, _COSTS)
         self.method, self.build_method = method, _builder("method", method, METHODS)

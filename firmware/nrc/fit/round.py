@@ -1,7 +1,7 @@
 """One attempt at a model, by fixed boards with fixed rows.
 
 The boards do for themselves what the host does for a testbed. Questions spread from board to
-board, and the answers are merged along a tree towards its root, which asks the next:
+board, and the answers are merged along a tree towards the chair, which asks the next:
 
     CALL    the members and their links    a census of their rows
     SCALE   coordinates and units          nothing; each builds its shard, and starts the node
@@ -16,7 +16,7 @@ from micropython import const
 from nrc.extras.linear import dot
 from nrc.extras.tree.routes import parents
 from nrc.fit import census, mail
-from nrc.fit.graph import part_of
+from nrc.fit.graph import part_of, towards
 from nrc.fit.model import outcome
 from nrc.fit.problem import Problem, Rows, digest
 from nrc.fit.scale import OwnShard, Scale
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 _CALL = "<BBI"  # CALL, the caller, and how many calls it has made. Then the members:
 _MEMBER = "<BIB"  # id, life, and the number of boards that it hears, which follow
 _ENTRY_BYTES = const(6)  # of either
-_WORK_PER_WAKE = const(4096)  # rows, times the square of their length
-_MOST_WORKING_WAKES = const(64)
 
 
 def pack_call(caller: int, number: int, graph: dict[int, bytes], cards: dict) -> bytes:
@@ -49,6 +47,19 @@ def read_call(call: bytes) -> tuple[int, int, dict[int, int], dict[int, bytes]]:
         at += _ENTRY_BYTES + count
         lives[board], graph[board] = life, call[at - count : at]
     return struct.unpack_from(_CALL, call)[1:] + (lives, graph)
+
+
+def _flattened(graph: dict[int, bytes], suffix: bytes) -> bytes:
+    """Each link's sender and receiver, in the same order on every board."""
+    return b"".join([bytes((i, j)) + suffix for j in sorted(graph) for i in graph[j]])
+
+
+def _choose_chair(graph: dict[int, bytes]) -> int:
+    """A listener of the centre. That is the root of `tree`, which has the least heap to spare."""
+    members = sorted(graph)
+    tree = parents(members, bytearray(_flattened(graph, b"\1")))
+    centre = min([board for board in members if not tree[board]])
+    return max([board for board in members if centre in graph[board]] or members)
 
 
 class _NoSeal(Seal):
@@ -76,17 +87,14 @@ class Round:
         self._problem = problem
         self._values = rows.values[:]  # until the shard has them
         self._shard: OwnShard | None = None
-        links = [(sender, board) for board in members for sender in graph[board]]
-        self._links = b"".join([bytes(link) for link in links])
-        self._parents = parents(members, bytearray(b"".join([bytes(i + (1,)) for i in links])))
+        self._links = _flattened(graph, b"")
+        self._parents = towards(_choose_chair(graph), graph)
         self._children = [board for board in members if self._parents[board] == identity]
         self.chair: Chair | None = None
         if not self._parents[identity]:
-            from nrc.fit import chair  # most boards are never a root
+            from nrc.fit import chair  # most boards are never the chair
 
             self.chair = chair.Chair(problem)
-        rows_held = len(self._values) // problem.size
-        self._pace = max(_WORK_PER_WAKE // problem.size**2, rows_held // _MOST_WORKING_WAKES)
         self.hear_question(0, call)
 
     def is_sound(self, cards: dict) -> bool:
@@ -109,15 +117,14 @@ class Round:
         self._answers[sender] = answer
 
     def hear_question(self, step: int, question: bytes) -> None:
-        """The root asks no AUDIT before all have the SCALE, so only the newest matters."""
+        """The chair asks no AUDIT before all have the SCALE, so only the newest matters."""
         self.step, self.question, self.age = step, question, 0
         self._answers: dict[int, bytes] = {}
         self._merged: bytes | None = None
         self._merged_at = 0
         # Each of these yields None while it works, and then this board's own answer.
         if question[0] == mail.CALL:
-            size = self._problem.size
-            self._work = census.count(self._identity, self.stamp, self._values, size, self._pace)
+            self._work = census.count(self._identity, self.stamp, self._values, self._problem.size)
         elif question[0] == mail.AUDIT:
             self._work = self._audit(array("i", question[1:]))
         else:
@@ -130,8 +137,16 @@ class Round:
             frame[0], frame[1] = VERSION, 0
             self.node.receive(frame)
 
+    def work(self) -> bool:
+        """One row's worth of its own answer. False if there was nothing to do."""
+        if self.question[0] >= mail.REFUSAL or self._identity in self._answers:
+            return False
+        if (answer := next(self._work)) is not None:
+            self._answers[self._identity] = answer
+        return True
+
     def wake(self, outbox: mail.Mail) -> None:
-        self._answer()
+        self._merge()
         if self.node:
             for frame in self.node.wake():
                 outbox.send(bytearray(frame))
@@ -143,13 +158,9 @@ class Round:
             outbox.post(mail.ANSWER, self.id, self.step, self._merged)
         self.age += 1
 
-    def _answer(self) -> None:
+    def _merge(self) -> None:
         kind, answers = self.question[0], self._answers
-        if kind >= mail.REFUSAL or self._merged is not None:
-            return
-        if self._identity not in answers and (own := next(self._work)) is not None:
-            answers[self._identity] = own
-        if len(answers) > len(self._children):
+        if self._merged is None and len(answers) > len(self._children):
             parts = [answers[board] for board in sorted(answers)]
             self._merged, self._merged_at = b"", self.age
             if kind == mail.CALL:
@@ -178,8 +189,7 @@ class Round:
             shard = OwnShard(problem.size, rows)
             for row in range(rows):
                 shard.set_row(row, self._values, scale)
-                if (row + 1) % self._pace == 0:
-                    yield None
+                yield None
             self._shard, self._values = shard, array("f")
         self._shard.set_units(scale)
         self._objective = problem.build_cost(self._shard, scale.beta)
@@ -199,8 +209,7 @@ class Round:
             error = outcome(self._problem.cost, value) - shard.targets[row]
             squares += error * error
             halves += bool(2 * abs(error) >= 1)  # of a class, it is on the wrong side
-            if (row + 1) % (self._pace * size) == 0:
-                yield None
+            yield None
         clipped = objective.bad_numbers
         objective.evaluate(x)
         wide = objective.gradient  # in units of 2^14 times those of h @ x

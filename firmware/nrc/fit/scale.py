@@ -12,7 +12,6 @@ from micropython import const
 from nrc.fit.problem import Problem
 from nrc.fixed import SHARE_LIMIT, X_LIMIT, kernels, triangle, zeros
 from nrc.huber import NARROWEST_INTEGER_BETA
-from nrc.shard import Shard
 
 _RANGE_IN_SPREADS = const(16)
 _PRODUCT_BITS = const(22)  # that are dropped from f . x, to make a prediction
@@ -53,8 +52,8 @@ class Scale:
         self.start = array("i", [round(u / self.x_unit) for u in reals[at:]])
 
 
-class OwnShard(Shard):
-    """A board's rows, whitened. They stay as they are when the units of x and h change."""
+class OwnShard:
+    """A board's rows, as in `nrc.shard`. They stay as they are when the units change."""
 
     def __init__(self, size: int, rows: int) -> None:
         self.size, self.rows = size, max(rows, 1)  # a row of zeros weighs nothing

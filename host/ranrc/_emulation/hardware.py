@@ -40,6 +40,10 @@ def _getrandbits(bits: int) -> int:
     return running().random.getrandbits(bits)
 
 
+def _threshold(*amount: int) -> int | None:
+    return None if [_whole(value) for value in amount] else -1
+
+
 def _reset() -> NoReturn:
     raise Reset
 
@@ -128,7 +132,10 @@ def modules() -> dict[str, Any]:
         # CPython's memory says nothing about a board's, so both heaps read 0.
         "esp32": SimpleNamespace(idf_heap_info=lambda capabilities: []),
         "gc": SimpleNamespace(
-            collect=lambda: None, mem_alloc=lambda: 1 << 29, mem_free=lambda: 0, threshold=_whole
+            collect=lambda: None,
+            mem_alloc=lambda: 1 << 29,
+            mem_free=lambda: 0,
+            threshold=_threshold,
         ),
         "espnow": SimpleNamespace(ESPNow=lambda: running().espnow, MAX_DATA_LEN=MAX_DATA_LEN),
         "machine": SimpleNamespace(
