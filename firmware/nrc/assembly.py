@@ -13,12 +13,13 @@ SETTINGS_VERSION = 1
 # Each of these modules has a `build`, and is loaded only if the settings name it.
 _METHODS = {
     "auto": "ranrc",
-    "guarded": "extras.general.guarded",
+    "general auto": "extras.general.auto",
+    "general tree": "extras.general.tree",
     "paper": "extras.paper",
     "subgradient": "extras.subgradient",
     "tree": "extras.tree",
 }
-_COSTS = {"huber": "huber", "general": "extras.general.cost"}
+_COSTS = {"huber": "huber", "general": "extras.general.cost", "model": "extras.general.model"}
 
 
 def assemble(settings: dict, shard: Shard, key: bytes, boot: int) -> tuple[Node, Objective]:

@@ -28,6 +28,7 @@ class Method:
     x: array
     payload: bytearray
     holding = False  # x is kept still for now, which is no sign that it has settled
+    is_spoilt = False  # its sums are beyond use, so it asks for a new epoch
 
     def join(self, membership: Membership) -> None:
         """Called once, before all else, with the node's view of the live graph."""
@@ -102,6 +103,8 @@ class Node:
             if inbox.silent_wakes > patience:
                 self.membership.observe(inbox.sender, False)
         self._follow_membership()
+        if self.method.is_spoilt:
+            self._restart(self.epoch + 1, "spoilt")
         self.age = min(self.age + 1, 255)
         self.method.wake(len(self.membership.listeners))
 

@@ -12,6 +12,11 @@ def dot(a, b) -> float:  # noqa: ANN001  # any two sequences
     return total
 
 
+def lower_rows(triangle, size: int) -> list:  # noqa: ANN001  # any sequence
+    """A lower triangle that is one sequence, cut into its rows."""
+    return [triangle[i * (i + 1) // 2 : (i + 1) * (i + 2) // 2] for i in range(size)]
+
+
 def mirrored(lower: list[list[float]]) -> list[list[float]]:
     """The symmetric matrix with this lower triangle."""
     return [row + [below[i] for below in lower[i + 1 :]] for i, row in enumerate(lower)]

@@ -14,7 +14,6 @@ from ranrc._errors import RanrcError
 from ranrc._experiment.plan import Plan
 from ranrc._firmware_build.compiler import firmware_files, native_arch
 from ranrc._problem.costs import Floats
-from ranrc._problem.problem import relative_error
 from ranrc._problem.regression import Regression
 from ranrc._runs.records import Wake, decode
 from ranrc._virtual.interpreter import STAND_INS, find_interpreter
@@ -50,11 +49,11 @@ class _Stage:
         self._rounds = broadcasts
         (self._folder / "broadcasts").write_bytes(_broadcasts(self.plan, broadcasts))
         *lines, _ = self._play("network", self.plan.graph.size, _AMPLE_HEAP_BYTES)
-        x_star = self.plan.problem.optimum(self.plan.nodes)
+        solution = self.plan.problem.solution(self.plan.nodes)
         errors = dict.fromkeys(self.plan.nodes, np.inf)
         reached = None
         for count, (node, x) in enumerate(self._estimates(lines), 1):
-            errors[node] = relative_error(x, x_star)
+            errors[node] = solution.error(x)
             within = max(errors.values()) < self.plan.experiment.tolerance
             if within:
                 reached = reached or count

@@ -1,6 +1,7 @@
 """What is printed before and after a run, whatever kind of board it is on."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ranrc._experiment.network.graph import name_nodes
 from ranrc._experiment.plan import Plan
 
 _INTERRUPTED = 130
+_WORST = "Worst coefficient: {name}, off by {distance:.1e} ({deviation:.1e} of its yardstick)"
 
 
 def announce(plan: Plan) -> None:
@@ -40,6 +42,8 @@ def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
         if summary["x"]:
             out.print(_coefficients(summary))
         out.print(_score(summary))
+        if worst := summary["worst_coefficient"]:
+            out.print(_WORST.format(**worst))
         if unseen := summary["unseen"]:
             out.print(f"Not seen, so these figures say nothing of them: {name_nodes(unseen)}")
         if sampled := summary.get("sampled"):
@@ -75,15 +79,22 @@ def _coefficients(summary: dict[str, Any]) -> Table:
     for heading in (*([seen] if is_one else [f"mean of {seen}", "their spread"]), "centralised"):
         table.add_column(heading, justify="right")
     by_column = zip(*summary["x"].values(), strict=True)
-    for name, values, best in zip(summary["columns"], by_column, summary["x_star"], strict=True):
+    columns = (summary[key] for key in ("columns", "x_star", "yardsticks"))
+    for values, name, best, yardstick in zip(by_column, *columns, strict=True):
         mean, spread = sum(values) / len(values), max(values) - min(values)
         table.add_row(
             name,
-            f"{mean:#.7g}",
+            _figure(mean, yardstick),
             *([] if is_one else [f"{spread:.1e}"]),
-            "none" if best is None else f"{best:#.7g}",
+            "none" if best is None else _figure(best, yardstick),
         )
     return table
+
+
+def _figure(value: float, yardstick: float | None) -> str:
+    """With more digits where an offset would take up the usual ones."""
+    ratio = abs(value) / (yardstick or math.inf)
+    return f"{value:#.{min(len(f'{max(ratio, 1e4):.0f}') + 2, 15)}g}"
 
 
 def _seen_nodes(summary: dict[str, Any]) -> str:

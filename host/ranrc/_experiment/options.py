@@ -220,6 +220,9 @@ class Experiment:
     seed: int = _option(_whole(0, 2**63 - 1), "S", "seeds shards, graph, clocks and losses", 0)
     broadcasts: int | None = _option(_whole(1, 10**12), "K", "stop after exactly K broadcasts")
     tolerance: float = _option(_POSITIVE, "T", "relative error that counts as solved", 1e-4)
+    accept_unheard: bool = _option(
+        _switch, None, "let a run succeed without the rows of nodes that are out of reach", False
+    )
 
     # No options, but what `data` and `topology` stand for when Python gave objects for them.
     tables: Table | Mapping[str, Table] | None = field(default=None, compare=False, repr=False)

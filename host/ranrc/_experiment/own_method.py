@@ -18,6 +18,7 @@ from ranrc._firmware_build.loader import load_firmware
 from ranrc._firmware_build.method_file import MethodFile
 from ranrc._firmware_build.runtime import board_arithmetic
 from ranrc._inputs.text import read_text
+from ranrc._problem.general.problem import GeneralProblem
 from ranrc._problem.problem import Problem
 from ranrc._problem.regression import Regression
 from ranrc._problem.scaling import Coordinates, RowScaling, Scaling
@@ -43,7 +44,7 @@ def choose(experiment: Experiment, problem: Problem, scaling: Scaling) -> Method
         "seed": experiment.seed,
         "params": {k: v if isinstance(v, int) else _bits(v) for k, v in params.items()},
     }
-    # The board's cost is of u for a regression, and of x otherwise; "map" leads there.
+    # The board's cost is of u for a regression, and else of x less its origin; "map" leads there.
     transform, offset, start = scaling.transform, scaling.offset, scaling.start
     is_whitened = experiment.coordinates != "data"
     if isinstance(problem, Regression):
@@ -56,12 +57,15 @@ def choose(experiment: Experiment, problem: Problem, scaling: Scaling) -> Method
             inverse = np.linalg.inv(transform)
             own["map"] = _bits([1, *np.column_stack([inverse, -inverse @ offset]).flat])
             start = np.array(experiment.start or 0 * start)
-    elif is_whitened:
-        own["map"] = _bits(
-            [1 / scaling.node_curvature, *np.column_stack([transform, offset]).flat]
-        )
     else:
-        start = transform @ start + offset
+        assert isinstance(problem, GeneralProblem)
+        origin = problem.code.origin
+        if is_whitened:
+            own["map"] = _bits([1, *np.column_stack([transform, offset - origin]).flat])
+        else:
+            start = offset
+            if origin.any():
+                own["map"] = _bits([1, *np.column_stack([np.eye(len(origin)), -origin]).flat])
     if not is_whitened:
         transform, offset = np.eye(problem.size), np.zeros(problem.size)
     return dataclasses.replace(

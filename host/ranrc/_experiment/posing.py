@@ -1,6 +1,7 @@
 """Turns the cost that an experiment names into a problem for the nodes, of either kind."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,11 @@ from ranrc._problem.user_cost import load_user_cost
 
 # Rough times in MicroPython on a PC, as those in `timing.py` are.
 _OPERATION_US, _LANE_US = 0.1, 4
-_IN_FLOATS = ("auto", "tree")  # on a general cost
+# Of the methods that have a form of their own for a general cost, by the size of x.
+_PAYLOAD_BYTES: dict[str, Callable[[int], int]] = {
+    "auto": lambda size: 9 * (size + 1) * (size + 2) // 2 + 4 * size + 6,
+    "tree": lambda size: 3 * (size + 1) * (size + 2) + 4 * size + 7,
+}
 
 
 def read_term_file(experiment: Experiment) -> TermFile | None:
@@ -41,8 +46,12 @@ def pose(
 ) -> tuple[Encoding, list[str]]:
     """With notes for the user."""
     if term:
-        in_floats = experiment.method in _IN_FLOATS or experiment.method.lower().endswith(".py")
-        encoding = GeneralEncoding(GeneralProblem(dataset, holders, term), in_floats=in_floats)
+        with_radius = experiment.method in _PAYLOAD_BYTES
+        encoding = GeneralEncoding(
+            GeneralProblem(dataset, holders, term),
+            in_floats=with_radius or experiment.method.lower().endswith(".py"),
+            with_radius=with_radius,
+        )
         return encoding, [f"Each row holds {', '.join(dataset.feature_names)}."]
     gamma, has_intercept = experiment.gamma or 0.0, not experiment.no_intercept
     notes = _check_unique_fit(dataset, gamma, has_intercept)
@@ -60,22 +69,14 @@ def fitted_to(encoding: Encoding, method: Method, sources: int) -> Method:
     update_us = _OPERATION_US * rows * encoding.problem.code.operations + (4 + size) * lanes_us
     updates = 1 + sources * method.steps_on_reception
     method = dataclasses.replace(method, round_us=updates * update_us + sources * lanes_us)
-    if method.name not in _IN_FLOATS:
+    if method.name not in _PAYLOAD_BYTES:
         return method
-    method = dataclasses.replace(
-        method, coordinates=Coordinates(np.eye(size), np.zeros(size), floats=True)
-    )
-    if method.name == "tree":
-        return dataclasses.replace(
-            method,
-            payload_bytes=lambda size: 11 + 2 * size * (size + 5),
-            settings={"parameters": {"reach": encoding.reach.astype("<f4").tobytes().hex()}},
-        )
     return dataclasses.replace(
         method,
-        name="guarded",
-        payload_bytes=lambda _: encoding.guarded_payload_bytes,
-        settings={"parameters": {"units": encoding.guarded_units}},
+        payload_bytes=_PAYLOAD_BYTES[method.name],
+        periods_needed=lambda _: 4000,  # for a long, bent valley
+        settings={"method": f"general {method.name}", "cost": "model"},
+        coordinates=Coordinates(np.eye(size), encoding.problem.code.origin, floats=True),
     )
 
 

@@ -42,9 +42,10 @@ def minimise(
         gain = float(-here.gradient @ step)
         if not np.isfinite(gain) or is_endless(x, step):
             break
-        length = max(np.linalg.norm(x), 1e-5 * np.linalg.norm(start))
-        if np.linalg.norm(step) <= 1e-11 * length or last_gain <= gain <= 1e-20 * abs(here.value):
-            values, vectors, scale = balanced_eigen(here.hessian)
+        values, vectors, scale = balanced_eigen(here.hessian)
+        length = max(np.linalg.norm(scale * x), 1e-5 * np.linalg.norm(scale * start))
+        is_short = np.linalg.norm(scale * step) <= 1e-11 * length and (values.any() or not gain)
+        if is_short or last_gain <= gain <= 1e-14 * abs(here.value):
             if values[0] >= -1e-8 * values[-1]:
                 return Search(x + step, step, True)
             step = vectors[:, 0] / scale * np.sqrt(abs(here.value) or 1)  # off a saddle
@@ -60,6 +61,8 @@ def minimise(
                 break
             step = step / 2
         else:
+            break
+        if (x + step == x).all():
             break
         x, here = x + step, there
     return Search(x, step, False)

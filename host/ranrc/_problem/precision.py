@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranrc._problem.costs import Floats
-from ranrc._problem.problem import Problem
+from ranrc._problem.newton import balanced_eigen
+from ranrc._problem.problem import YARDSTICKS_PER_TOLERANCE, Problem
 from ranrc._problem.scaling import Coordinates, Scaling
 
 Counts = NDArray[np.int64]
@@ -21,7 +22,7 @@ Counts = NDArray[np.int64]
 Gradient = Callable[[Counts], Floats]
 
 _PROBES = 6
-_PROBE_COUNTS = 24
+_PROBE_COUNTS, _PROBE_FLOATS = 24, 2  # a float's last digit is much coarser
 # Nodes must stay within half the tolerance of each other, and rounding has tails.
 _BIAS_MARGIN, _NOISE_MARGIN = 1.5, 8
 
@@ -30,7 +31,8 @@ _BIAS_MARGIN, _NOISE_MARGIN = 1.5, 8
 class Precision:
     tolerance: float  # a round one that is within reach
     explanation: str
-    flatness: float  # the curvature that the units were made for, over the least at x*
+    jitter: Floats  # how far rounding keeps moving each entry of x
+    reach: Floats  # how far from x* it may leave each
 
 
 def find_precision(
@@ -45,17 +47,18 @@ def find_precision(
     nodes = list(gradients)
     solution = problem.solution(nodes)
     hessian = problem.hessian(nodes, solution.x, scaling.transform)
-    curvatures, axes = np.linalg.eigh(hessian)
+    curvatures, axes, scale = balanced_eigen(hessian)
     determined = slice(solution.open_directions.shape[1], None)
     curvatures, axes = np.maximum(curvatures[determined], 1e-300), axes[:, determined]
+    axes = axes / scale[:, None]
     to_shift = solution.projector @ scaling.transform @ (axes / curvatures) @ axes.T
 
     best = grid.to_counts(solution.x)
     per_count = hessian @ np.linalg.solve(scaling.transform, grid.matrix)
     stream = random.Random("probes")
-    shifts = []
+    shifts, width = [], _PROBE_FLOATS if not gradient_unit else _PROBE_COUNTS
     for _ in range(_PROBES):
-        probe = np.rint(best + [_PROBE_COUNTS * (2 * stream.random() - 1) for _ in best])
+        probe = np.rint(best + [width * (2 * stream.random() - 1) for _ in best])
         found = sum(gradient(probe.astype(np.int64)) for gradient in gradients.values())
         shifts.append(to_shift @ (found - per_count @ (probe - best)))
 
@@ -70,16 +73,19 @@ def find_precision(
         ]
     )
     reach = _BIAS_MARGIN * bias + _NOISE_MARGIN * noise
-    length = np.linalg.norm(solution.projector @ solution.x) or 1
-    tolerance = _round_up(float(np.linalg.norm(reach) / length))
+    error = float(np.linalg.norm(reach) / solution.length)
+    by_entry = reach / solution.yardstick / YARDSTICKS_PER_TOLERANCE
+    worst = (reach if error > by_entry.max() else by_entry).argmax()
+    tolerance = _round_up(max(error, by_entry.max()))
     return Precision(
         tolerance=tolerance,
         explanation=(
             f"the nodes' precision is a limit here, most of all for "
-            f"{problem.columns[reach.argmax()]!r}; --tolerance {tolerance:g} is within reach; "
+            f"{problem.columns[worst]!r}; --tolerance {tolerance:g} is within reach; "
             f"to do better, {remedy}"
         ),
-        flatness=len(nodes) * scaling.node_curvature / curvatures.min(initial=np.inf),
+        jitter=_NOISE_MARGIN * noise,
+        reach=reach,
     )
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,13 @@ from ranrc._problem.costs import Floats
 
 Rows = NDArray[np.bool_]
 
+# So the default tolerance allows each entry a hundredth of its standard error.
+YARDSTICKS_PER_TOLERANCE = 100
+_SHARE_OF_SPAN = 1e-3
+_HOSTS_ROUNDING = 1e-9  # of a span
+_AS_GOOD_AS_0 = 0.03  # yardsticks
+_LEAST_YARDSTICK = 1e-30
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -22,7 +29,26 @@ class Solution:
 
     x: Floats  # one minimiser, or else where the search for one ended
     open_directions: Floats  # each column is a way in which x can move at no cost
+    yardstick: Floats  # for each entry's distance from x*: its standard error, as a rule
     why_none: str | None = None  # why x is no minimiser
+
+    @classmethod
+    def of(cls, x: Floats, open_directions: Floats, errors: Floats, spans: Floats) -> Self:
+        """From each entry's standard error, and the most that it could account for in the fit.
+
+        The standard errors of an exact fit are 0, which no node can reach. So a small part of the
+        span will do too, unless that would hide an entry that the rows clearly tell from 0.
+        """
+        size, floor = np.abs(x), _SHARE_OF_SPAN * spans
+        is_clear = size > np.maximum(10 * errors, _HOSTS_ROUNDING * spans)
+        yardstick = np.maximum(errors, np.where(is_clear, np.minimum(floor, size / 10), floor))
+        x = np.where(size > 1e-12 * yardstick, x, 0.0)
+        return cls(x, open_directions, np.maximum(yardstick, _LEAST_YARDSTICK))
+
+    @classmethod
+    def none(cls, x: Floats, why: str, open_directions: Floats | None = None) -> Self:
+        directions = np.zeros((len(x), 0)) if open_directions is None else open_directions
+        return cls(x, directions, np.full(len(x), np.inf), why)
 
     @property
     def values(self) -> list[float | None]:
@@ -34,13 +60,29 @@ class Solution:
     def projector(self) -> Floats:
         return projector_without(self.open_directions)
 
+    @cached_property
+    def length(self) -> float:
+        """Of the shortest minimiser."""
+        return length_of(self.along_rows(self.x), self.yardstick) or 1
+
     def error(self, x: Floats) -> float:
-        """The distance to the nearest minimiser, over the length of the shortest."""
-        if self.why_none:
-            return math.inf
-        if self.open_directions.size:
-            return relative_error(self.projector @ x, self.projector @ self.x)
-        return relative_error(x, self.x)
+        """The distance to the nearest minimiser, over `length`."""
+        return math.inf if self.why_none else math.hypot(*self.miss(x).tolist()) / self.length
+
+    def deviations(self, x: Floats) -> Floats:
+        """Each entry's distance from x*, in yardsticks. No shift or unit of any alters them."""
+        return np.abs(self.miss(x)) / self.yardstick
+
+    def tolerance_met(self, x: Floats) -> float:
+        """The least at which x counts as solved."""
+        return max(self.error(x), self.deviations(x).max() / YARDSTICKS_PER_TOLERANCE)
+
+    def miss(self, x: Floats) -> Floats:
+        return self.along_rows(x - self.x)
+
+    def along_rows(self, vector: Floats) -> Floats:
+        """Without what lies along the open directions."""
+        return self.projector @ vector if self.open_directions.size else vector
 
 
 class NamedCost(Protocol):
@@ -76,12 +118,15 @@ class Problem(ABC):
     def optimum(self, nodes: Iterable[int]) -> Floats:
         return self.solution(nodes).x
 
-    def open_directions(self, nodes: Iterable[int]) -> Floats:
-        """The ways in which x can move at no cost to these nodes, as columns."""
-        return self.solution(nodes).open_directions
+    def follow(self, nodes: Iterable[int], x: Floats, is_final: bool = False) -> bool:
+        """If x is near another minimum that is as good as x* or better, makes that x*.
 
-    def other_minimum(self, nodes: Iterable[int], x: Floats) -> tuple[float, float] | None:
-        """If x is at a local minimum that is not x*: the cost there, and at x*."""
+        Unless x `is_final`, a quick look will do.
+        """
+        return False
+
+    def describe_place(self, nodes: Iterable[int], x: Floats) -> str | None:
+        """What holds nodes that are far from x*, if the cost has such places."""
         return None
 
     def rows_of(self, nodes: Iterable[int]) -> Rows:
@@ -106,9 +151,18 @@ def projector_without(directions: Floats) -> Floats:
     return np.asarray(np.eye(len(basis)) - basis @ basis.T)
 
 
-def relative_error(x: Floats, reference: Floats) -> float:
-    difference = x - reference
-    return math.sqrt(difference.dot(difference) / (reference.dot(reference) or 1))
+def length_of(optimum: Floats, yardstick: Floats) -> float:
+    """What the error is relative to. If x* is as good as 0, the yardstick stands in for it."""
+    is_zero = (np.abs(optimum) <= _AS_GOOD_AS_0 * yardstick).all() and np.isfinite(yardstick).all()
+    return math.hypot(*(yardstick if is_zero else optimum))
+
+
+def standard_errors(basis: Floats, gradients: Floats) -> Floats:
+    """From H^-1 (sum of g g') H^-1, where the Hessian H is the identity for u in x = basis @ u.
+
+    Each column of `gradients` is one row's g, with respect to u.
+    """
+    return np.asarray(np.linalg.norm(basis @ gradients, axis=1))
 
 
 def listed(words: Sequence[str]) -> str:

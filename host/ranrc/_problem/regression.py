@@ -1,6 +1,6 @@
 """A cost of one linear prediction, with a ridge term."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from ranrc._inputs.dataset import Dataset
 from ranrc._problem.costs import Cost, Floats
 from ranrc._problem.newton import Expansion, minimise
-from ranrc._problem.problem import Problem, Rows, Solution
+from ranrc._problem.problem import Problem, Rows, Solution, standard_errors
 from ranrc._problem.whitening import Whitening, precise_product, whiten
 
 _UNMOVED = 1e-7  # of the most that a direction moves any prediction
+_FLATTEST = 1e-16  # beside the steepest direction
 _FAR = 1e12  # times the largest prediction
 
 
@@ -45,11 +46,6 @@ class Regression(Problem):
     def whitening(self, rows: Rows, ridges_per_row: float) -> Whitening:
         features = self.dataset.features[rows]
         return whiten(features, 2 * self.gamma * ridges_per_row, self.has_intercept)
-
-    def open_directions(self, nodes: Iterable[int]) -> Floats:
-        """These follow from the features alone."""
-        rows = self.rows_of(nodes)
-        return self.whitening(rows, len(set(self.holders[rows])) / rows.sum()).open_directions
 
     def hessian(self, nodes: Sequence[int], x: Floats, transform: Floats) -> Floats:
         rows = self.rows_of(nodes)
@@ -89,11 +85,18 @@ class Regression(Problem):
         )
         x = precise_product(basis, search.end) + self.origin * self.is_intercept
         if search.has_converged:
-            return Solution(x, whitening.open_directions)
+            hessian = expand(search.end).hessian
+            values, vectors = np.linalg.eigh(hessian)
+            root = vectors / np.sqrt(np.maximum(values, _FLATTEST * values[-1]))
+            slopes = self.cost.terms(design @ search.end, targets).slope
+            errors = standard_errors(basis @ root, (design @ root).T * slopes)
+            explained = np.sqrt(abs(search.end @ hessian @ search.end))
+            spans = explained * np.linalg.norm(basis @ root, axis=1)
+            return Solution.of(x, whitening.open_directions, errors, spans)
         why = "the host's Newton method finds no optimum of this cost"
         if (way := endless_way(search.end, search.last_step)) is not None:
             why = self._explain_endless(rows, basis @ way, _significant(design @ way))
-        return Solution(x, whitening.open_directions, why)
+        return Solution.none(x, why, whitening.open_directions)
 
     @np.errstate(all="ignore")
     def _never_rises(self, predictions: Floats, moves: Floats, targets: Floats) -> bool:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranrc._experiment.options import OPTIONS
-from ranrc._problem.problem import relative_error
+from ranrc._problem.costs import Floats
+from ranrc._problem.problem import length_of
 from ranrc._report.run import Run
 from ranrc._report.sweep import BROADCASTS, Spread, Sweep, grouped, spread
 from ranrc._runs.monitor import COUNTERS
@@ -102,6 +103,11 @@ def settings(runs: Sequence[Run]) -> dict[str, list[str]]:
     return {name: values for name, values in rows.items() if any(values)}
 
 
+def _error(x: Floats, optimum: Floats, run: Run) -> float:
+    yardsticks = np.array(run.summary.get("yardsticks", [0]), float)  # earlier releases gave none
+    return float(np.linalg.norm(x - optimum) / (length_of(optimum, yardsticks) or 1))
+
+
 def health(run: Run) -> list[Health]:
     x = run.summary["x"]
     optima = {node: fit.optimum for fit in run.fits() for node in fit.nodes}
@@ -118,7 +124,7 @@ def health(run: Run) -> list[Health]:
             Health(
                 node,
                 "down" if not facts["live"] else "live" if key in x else "silent",
-                relative_error(np.array(x[key]), optima[node]) if key in x else None,
+                _error(np.array(x[key]), optima[node], run) if key in x else None,
                 fmean(losses[node]) if node in losses else None,
                 [*troubles, *dict.fromkeys(facts["failures"])],
                 facts,

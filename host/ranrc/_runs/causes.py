@@ -1,95 +1,115 @@
-"""Why a run that is over was no success. A cause names only what has been established."""
+"""Why a run that is over was no success. A cause says only what is true of the nodes' x."""
+
+import math
 
 import numpy as np
 
 from ranrc._experiment.network.graph import name_nodes
-from ranrc._problem.problem import relative_error
+from ranrc._problem.costs import Floats
+from ranrc._problem.scaling import X_LIMIT
 from ranrc._runs.monitor import Monitor
 
 RECENT_PERIODS = 400
-_FLAT = 30  # times less curvature than the nodes' units were made for
+_DIVERGED = 1000  # times as far from x* as the start, or as 0
+_WITHIN_REACH = 3  # times the estimate of what rounding does
 
 
 def why_inaccurate(monitor: Monitor) -> str | None:
     """Of nodes that have come to rest. None if they are within the tolerance of x*."""
     plan, nodes = monitor.plan, sorted(monitor.live)
-    if monitor.error <= plan.experiment.tolerance:
-        return None
-    if why := plan.problem.solution(nodes).why_none:
+    if why := monitor.solution.why_none:
         return f"the nodes came to rest, but for {name_nodes(nodes)} {why}"
-    mean = np.mean([state.x for state in monitor.observed().values()], axis=0)  # type: ignore[arg-type]
-    if costs := plan.problem.other_minimum(nodes, mean):
-        return (
-            f"the nodes agree on another local minimum, where the cost is {costs[0]:.7g}; at x*, "
-            f"which Newton's method finds from the start, it is {costs[1]:.7g}"
-        )
+    tolerance = plan.experiment.tolerance
+    if max(map(monitor.solution.tolerance_met, monitor.estimates(nodes))) <= tolerance:
+        return None
     rest = f"the nodes came to rest at an error of {monitor.error:.1e}"
-    return f"{rest}: {_hindrance(monitor, nodes) or 'that is more than rounding explains'}"
+    if monitor.error <= tolerance and (worst := monitor.worst_coefficient()):
+        rest += ", but {name!r} is off by {distance:.1e}, or {deviation:.2g} yardsticks".format(
+            **worst
+        )
+    return _with_reason(rest, monitor, nodes)
 
 
-def why_unsettled(
-    monitor: Monitor, recent_s: float, has_diverged: bool, earlier_error: float, late_error: float
-) -> str:
+def why_incomplete(monitor: Monitor) -> str:
+    return (
+        f"the fit lacks the rows of {name_nodes(monitor.unheard())}, which the others no longer "
+        "hear but which may be running; check their power and range, or give --accept-unheard"
+    )
+
+
+def why_unsettled(monitor: Monitor, recent_s: float, earlier_error: float, late: float) -> str:
     """Noise is no fall, so the errors are the least of one stretch and the greatest of a later."""
     plan, failed = monitor.plan, "the nodes did not settle"
     if not any(state.last_heard_s > recent_s for state in monitor.nodes.values()):
         return "no board is reporting; check their power and cables"
     if awaited := monitor.awaited():
         return f"no recent sample has come from {name_nodes(awaited)}; check their power and range"
-    for part in monitor.parts():
+    parts = monitor.parts()
+    for part in parts:
         if why := plan.problem.solution(part).why_none:
             return f"{failed}: for {name_nodes(part)} {why}"
-    if troubled := [n for n, state in monitor.observed().items() if state.has_bad_numbers]:
-        return (
-            f"{failed}: the cost gives non-finite or huge numbers on rows of "
-            f"{name_nodes(troubled)}; check the cost and those rows"
-        )
     if monitor.last_upset_s > recent_s:
-        return f"{failed}: they keep restarting, so links lose too much or a board reboots"
-    nodes = monitor.parts()[0]
-    if late_error < earlier_error / 3 < np.inf and not _is_at_floor(monitor, nodes):
+        texts = [event["text"] for event in monitor.events if event["kind"] == "restart"]
+        return f"{failed}: they keep restarting" + "".join(f", last as {t}" for t in texts[-1:])
+    if late < earlier_error / 3 < np.inf and not _is_at_floor(monitor, parts[0]):
         return (
             f"{failed}: the error is still falling, from {earlier_error:.0e} to "
             f"{monitor.error:.0e} since the run's second quarter; give more time with --broadcasts"
         )
-    spread = max(_spread(monitor, part) for part in monitor.parts())
+    spread = max(_spread(monitor, part) for part in parts)
     differ = spread > plan.experiment.tolerance
     symptom = f"they differ by {spread:.0e}" if differ else "x keeps moving"
-    hindrance = _hindrance(monitor, nodes)
-    return f"{failed} ({'x diverged' if has_diverged else symptom})" + (
-        f": {hindrance}" if hindrance else ""
-    )
+    if any(_has_diverged(monitor, part) for part in parts):
+        symptom = "x diverged"
+    return _with_reason(f"{failed} ({symptom})", monitor, parts[0])
+
+
+def _with_reason(finding: str, monitor: Monitor, nodes: list[int]) -> str:
+    plan, reason = monitor.plan, None
+    troubled = [node for node in nodes if monitor.nodes[node].has_bad_numbers]
+    if troubled and plan.problem.dataset.target_name:  # a general cost only refuses such an x
+        reason = (
+            f"the cost gives non-finite or huge numbers on rows of {name_nodes(troubled)}; "
+            "check the cost and those rows"
+        )
+    elif _is_at_floor(monitor, nodes):
+        reason = plan.precision(nodes).explanation
+    elif advice := plan.method.advice:
+        reason = advice.format(step=plan.step)
+    elif _has_diverged(monitor, nodes):
+        reason = None if "diverged" in finding else "x diverged"
+    else:
+        reason = plan.problem.describe_place(nodes, monitor.estimates(nodes)[0])
+    return f"{finding}: {reason}" if reason else finding
 
 
 def _spread(monitor: Monitor, part: list[int]) -> float:
-    projector = monitor.plan.problem.solution(part).projector
-    xs = [projector @ x for node in part if (x := monitor.nodes[node].x) is not None]
-    return max(relative_error(x, xs[0]) for x in xs)
+    solution, xs = monitor.plan.problem.solution(part), monitor.estimates(part)
+    length = max(math.hypot(*solution.along_rows(xs[0])), solution.length)
+    return max(math.hypot(*solution.along_rows(x - xs[0])) for x in xs) / length
+
+
+def _has_diverged(monitor: Monitor, part: list[int]) -> bool:
+    plan = monitor.plan
+    scaling, solution = plan.scaling, plan.problem.solution(part)
+    limit = _DIVERGED * max(solution.error(scaling.transform @ scaling.start + scaling.offset), 1)
+
+    def is_clamped(x: Floats) -> bool:
+        return (
+            not plan.coordinates.floats and abs(plan.coordinates.to_counts(x)).max() > X_LIMIT - 9
+        )
+
+    return any(is_clamped(x) or not solution.error(x) < limit for x in monitor.estimates(part))
 
 
 def _is_at_floor(monitor: Monitor, nodes: list[int]) -> bool:
+    """Whether rounding can account for how far every entry of every x is from x*."""
     plan = monitor.plan
     if plan.method.file:  # it computes in floats, and in its own way
         return False
-    solution = plan.problem.solution(nodes)
-    error = max(solution.error(x) for node in nodes if (x := monitor.nodes[node].x) is not None)
-    reachable = plan.precision(nodes).tolerance
-    return error <= reachable > plan.experiment.tolerance
-
-
-def _hindrance(monitor: Monitor, nodes: list[int]) -> str | None:
-    plan = monitor.plan
-    precision = plan.precision(nodes)
-    if _is_at_floor(monitor, nodes):
-        return precision.explanation
-    if advice := plan.method.advice:
-        return advice.format(step=plan.step)
-    if precision.flatness > _FLAT:
-        remedy = "raise --beta or --gamma" if plan.experiment.beta else "raise --gamma"
-        if plan.experiment.gamma is None:
-            remedy = "start nearer"
-        return (
-            f"at x* the cost is {precision.flatness:,.0f} times flatter along one direction than "
-            f"the nodes expect; {remedy}"
-        )
-    return None
+    solution, precision = plan.problem.solution(nodes), plan.precision(nodes)
+    return precision.tolerance > plan.experiment.tolerance and all(
+        solution.tolerance_met(x) <= precision.tolerance
+        and (np.abs(solution.miss(x)) <= _WITHIN_REACH * precision.reach).all()
+        for x in monitor.estimates(nodes)
+    )

@@ -1,22 +1,24 @@
-"""Decides when a run is over, without x*, and then how it went."""
+"""Decides when a run is over, and then how it went. x* lends the first only its scales."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ranrc._experiment.network.graph import name_nodes
 from ranrc._experiment.network.routes import crossing_periods
 from ranrc._problem.costs import Floats
-from ranrc._problem.problem import projector_without, relative_error
+from ranrc._problem.problem import YARDSTICKS_PER_TOLERANCE
 from ranrc._problem.scaling import X_LIMIT
-from ranrc._runs.causes import RECENT_PERIODS, why_inaccurate, why_unsettled
+from ranrc._runs.causes import RECENT_PERIODS, why_inaccurate, why_incomplete, why_unsettled
 from ranrc._runs.monitor import SILENCE_PERIODS, Monitor, NodeState, describe_split
 
-_ROUNDING_COUNTS = 8  # an x that moves no farther is as still as a node can hold it
-_WIDEST_RADIUS = 0.25  # in a wider ball x could shrink to nothing, so more counts are allowed
+_WIDEST_RADIUS = 0.25  # in a wider ball x could shrink to nothing, so more rounding is allowed
 _QUIET_WAKES = 16
+_WAKES_IF_WIDE = 128  # to tell rounding from a slow drift
 _QUIET_SHARE = 0.25  # of the time since the last upset, so that slow methods must wait longer
 _OVERTIME = 1.4  # of the time allowed: enough for that share, if x came to rest at its very end
 _FAILURES_TOLERATED = 2
@@ -24,7 +26,7 @@ _REBOOT_S = 10  # by then a board that failed is back, or has failed again
 
 
 class Verdict(NamedTuple):
-    outcome: str  # settled, completed, inaccurate, split, unsettled, failed or interrupted
+    outcome: str  # as docs/results.md lists them
     cause: str | None = None
 
     @property
@@ -32,20 +34,14 @@ class Verdict(NamedTuple):
         return self.outcome in ("settled", "completed")
 
 
-class _Place(NamedTuple):
-    """An x, without what lies along directions that its part's rows leave open."""
-
-    in_units: Floats
-    in_counts: Floats
-
-
 @dataclass
 class _Ball:
     """A small ball that every x of one part has stayed in since `since_s`."""
 
-    centre: _Place
+    centre: Floats
     since_s: float
     is_clamped: bool  # at the end of the range of x
+    is_wide: bool = False  # x has moved in it by more than the tolerance, as rounding lets it
     wakes: Counter[int] = field(default_factory=Counter)
 
 
@@ -57,11 +53,7 @@ class Judge:
         self._period_s = plan.period_ms / 1000
         self._balls: dict[frozenset[int], _Ball] = {}
         self._radius = min(plan.experiment.tolerance / 2, _WIDEST_RADIUS)
-        unrest = 2 * plan.missed + (8 if self._radius == _WIDEST_RADIUS else 1)
-        self._rounding_counts = _ROUNDING_COUNTS * unrest
-        self._to_counts = np.linalg.inv(plan.scaling.coordinates.matrix)
-        self._views: dict[frozenset[int], tuple[Floats, Floats]] = {}
-        self._last_clamped_s = -np.inf
+        self._unrest = 2 * plan.missed + (8 if self._radius == _WIDEST_RADIUS else 1)
         self._least_early_error = np.inf  # in the second quarter of the time allowed
         self._greatest_late_error = 0.0  # in its last tenth
         periods = max(2000, 10 * plan.graph.diameter() ** 2, plan.method.periods_needed(plan.step))
@@ -75,20 +67,14 @@ class Judge:
         """`wakes` have passed since the last x of this node."""
         state = self._monitor.nodes[node]
         ball = self._balls.get(state.members)
-        plan = self._monitor.plan
-        counts = self._to_counts @ (x - plan.scaling.offset) if plan.coordinates.floats else words
-        in_units, in_counts = self._view_of(state.members)
-        place = _Place(in_units @ x, in_counts @ counts)
         if (
             ball is None
             or ball.since_s < self._monitor.last_upset_s
             or state.status.get("holding")
-            or not self._is_near(place, ball.centre)
+            or not self._stays_in(ball, state.members, x)
         ):
-            is_clamped = np.abs(counts).max() == X_LIMIT
-            ball = self._balls[state.members] = _Ball(place, time_s, bool(is_clamped))
-        if ball.is_clamped:
-            self._last_clamped_s = time_s
+            is_clamped = not self._monitor.plan.coordinates.floats and abs(words).max() == X_LIMIT
+            ball = self._balls[state.members] = _Ball(x, time_s, bool(is_clamped))
         if ball.wakes[node] != _QUIET_WAKES // 2 or not self._awaits_a_link(node):
             ball.wakes[node] += wakes if ball.wakes[node] else 1
 
@@ -97,11 +83,19 @@ class Judge:
         for node, state in self._monitor.nodes.items():
             if len(state.failures) > _FAILURES_TOLERATED:
                 return Verdict("failed", f"node {node} keeps failing: {state.failures[-1]}")
+        monitor = self._monitor
+        if time_s >= self._faults_end_s and (blind := monitor.gateways_killed()):
+            which = "the only gateway" if len(blind) == 1 else "every gateway"
+            return Verdict(
+                "failed", f"a fault kills {which}, {name_nodes(blind)}, so no x can be seen"
+            )
+        monitor.follow_nodes(time_s)
         if self._experiment.broadcasts is not None:
             return None
-        if self._has_settled(time_s):
-            cause = why_inaccurate(self._monitor)
-            return self.unless_split(Verdict("inaccurate" if cause else "settled", cause))
+        if self._has_settled(time_s) and not self._waits_for_unheard(time_s):
+            monitor.follow_nodes(time_s, is_final=True)
+            cause = why_inaccurate(monitor)
+            return self.if_whole(Verdict("inaccurate" if cause else "settled", cause))
         progress = (time_s - self._faults_end_s) / (self._deadline_s - self._faults_end_s)
         if 0.25 < progress < 0.5:
             self._least_early_error = min(self._least_early_error, self._monitor.error)
@@ -111,24 +105,28 @@ class Judge:
             self._greatest_late_error = max(self._greatest_late_error, self._monitor.error)
         if progress > (_OVERTIME if self._has_just_come_to_rest() else 1):
             recent_s = time_s - RECENT_PERIODS * self._period_s
-            has_diverged = self._last_clamped_s > recent_s
+            if self._lacks_rows():
+                return Verdict("incomplete", why_incomplete(monitor))
+            monitor.follow_nodes(time_s, is_final=True)
             errors = self._least_early_error, self._greatest_late_error
-            return Verdict(
-                "unsettled", why_unsettled(self._monitor, recent_s, has_diverged, *errors)
-            )
+            return Verdict("unsettled", why_unsettled(monitor, recent_s, *errors))
         return None
 
-    def unless_split(self, verdict: Verdict) -> Verdict:
-        parts = self._monitor.parts()
-        return Verdict("split", describe_split(parts)) if len(parts) > 1 else verdict
+    def if_whole(self, verdict: Verdict) -> Verdict:
+        """This verdict, if the fit is of one network and lacks no node that may be running."""
+        if len(parts := self._monitor.parts()) > 1:
+            return Verdict("split", describe_split(parts))
+        return (
+            Verdict("incomplete", why_incomplete(self._monitor)) if self._lacks_rows() else verdict
+        )
 
-    def _view_of(self, members: frozenset[int]) -> tuple[Floats, Floats]:
-        """Each node holds its own x along open directions, so they are left out of sight."""
-        if members not in self._views:
-            directions = self._monitor.plan.problem.open_directions(members)
-            in_counts = projector_without(self._to_counts @ directions)
-            self._views[members] = projector_without(directions), in_counts
-        return self._views[members]
+    def _lacks_rows(self) -> bool:
+        return bool(self._monitor.unheard()) and not self._experiment.accept_unheard
+
+    def _waits_for_unheard(self, time_s: float) -> bool:
+        monitor = self._monitor
+        patience_s = RECENT_PERIODS * max(1, monitor.plan.missed) * self._period_s
+        return self._lacks_rows() and time_s < monitor.last_loss_s + patience_s
 
     def _has_just_come_to_rest(self) -> bool:
         late_s = (1 - _QUIET_SHARE) * self._deadline_s
@@ -145,21 +143,20 @@ class Judge:
             for sender in monitor.plan.graph.sources(node)
         )
 
-    def _is_near(self, place: _Place, centre: _Place) -> bool:
-        moves = np.abs(place.in_counts - centre.in_counts)
-        rounding: Any = self._rounding_counts
-        extent = X_LIMIT
-        if self._monitor.plan.coordinates.floats:  # they have no range, and no fixed last digit
-            rounding = rounding * (1 + np.abs(self._to_counts) @ np.abs(centre.in_units) / 2**24)
-            extent = max(extent, np.abs(centre.in_counts).max())
-        # In the data's units a large intercept can hide slopes that are still moving.
-        return bool(
-            (moves <= rounding).all()
-            or (
-                moves.max() <= self._radius * extent / 4
-                and relative_error(place.in_units, centre.in_units) <= self._radius
-            )
-        )
+    def _stays_in(self, ball: _Ball, members: frozenset[int], x: Floats) -> bool:
+        """Each node holds its own x along open directions, so they are left out of sight."""
+        plan = self._monitor.plan
+        solution = plan.problem.solution(members)
+        move = np.abs(solution.along_rows(x - ball.centre))
+        length = max(math.hypot(*solution.along_rows(ball.centre).tolist()), solution.length)
+        # In the data's units a large entry can hide others that are still moving.
+        allowed = self._radius * YARDSTICKS_PER_TOLERANCE * solution.yardstick
+        if math.hypot(*move.tolist()) <= self._radius * length and (move <= allowed).all():
+            return True
+        if solution.why_none:
+            return False
+        ball.is_wide = True
+        return bool((move <= self._unrest * plan.precision(sorted(members)).jitter).all())
 
     def _has_settled(self, time_s: float) -> bool:
         monitor, silence_s = self._monitor, SILENCE_PERIODS * self._period_s
@@ -191,7 +188,7 @@ class Judge:
         ball, upset_s = self._balls.get(state.members), self._monitor.last_upset_s
         return (
             ball is not None
-            and ball.wakes[node] >= _QUIET_WAKES
+            and ball.wakes[node] >= (_WAKES_IF_WIDE if ball.is_wide else _QUIET_WAKES)
             and ball.since_s >= upset_s
             and time_s - ball.since_s >= _QUIET_SHARE * (time_s - upset_s)
             and (

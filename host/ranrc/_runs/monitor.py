@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,13 +24,16 @@ COUNTERS = (
 # The most that nodes wait for a link.
 SILENCE_PERIODS: int = load_firmware().fixed.MAX_GAP
 _RECOVERY_PERIODS = 30  # new epochs closer together than this belong to one recovery
+_BETWEEN_LOOKS = 1.05  # the factor on the time
 _FAIR_CHANCE = 8  # broadcasts, of which a link must miss all to count as dead
-_RESTART_CAUSES = {
+RESTART_CAUSES = {
+    "start": "it has booted",
     "reboot": "a neighbour has rebooted",
     "late": "it started after the others",
     "gap": f"it missed {SILENCE_PERIODS} or more broadcasts of a neighbour in a row",
     "links": "it has lost or regained a link",
     "joined": "a neighbour has restarted the averaging",
+    "spoilt": "the curvature has fallen faster than the averages could follow",
 }
 
 
@@ -87,6 +91,7 @@ class Monitor:
         self.events: list[dict[str, Any]] = []
         self.last_upset_s = 0.0  # the last fault, reboot or new epoch
         self.last_fault_s: float | None = None
+        self.last_loss_s = 0.0  # of a node that no fault has removed
         self._coordinates = plan.coordinates
         # A method file's messages vary in length, so only their first part is sure to be sent.
         self.parts_per_broadcast = 1 if plan.method.file else len(plan.load.frame_lengths)
@@ -95,6 +100,7 @@ class Monitor:
         self._cut: set[Link] = set()
         self._last_epoch_s = -math.inf
         self._highest_epoch = 0
+        self._next_look_s = 0.0
         self._noted_parts = [list(plan.nodes)]
         self._rescore()
 
@@ -105,6 +111,41 @@ class Monitor:
     def observed(self) -> dict[int, NodeState]:
         """The live nodes that have reported an x."""
         return {n: s for n, s in self.nodes.items() if n in self.live and s.x is not None}
+
+    def estimates(self, nodes: Iterable[int]) -> list[Floats]:
+        return [x for node in nodes if (x := self.nodes[node].x) is not None]
+
+    def worst_coefficient(self) -> dict[str, Any] | None:
+        """The one that some live node holds farthest from x*, in yardsticks."""
+        solution, xs = self.solution, self.estimates(self.live)
+        if not xs or solution.why_none or not np.isfinite(xs).all():
+            return None
+        distances = np.max([np.abs(solution.miss(x)) for x in xs], axis=0)
+        at = int((distances / solution.yardstick).argmax())
+        deviation = distances[at] / solution.yardstick[at]
+        return {
+            "name": self.plan.columns[at],
+            "distance": distances[at].item(),
+            "deviation": deviation.item(),
+        }
+
+    def unheard(self) -> list[int]:
+        """Those given up on the others' word alone: no fault or serial line shows them gone."""
+        lost = sorted(self.nodes.keys() - self.live - self._killed)
+        return [node for node in lost if node in self.sampled or not self.nodes[node].wakes]
+
+    def gateways_killed(self) -> list[int]:
+        """The nodes that have a serial line, if faults have taken all of them."""
+        attached = self.nodes.keys() - self.sampled
+        return sorted(attached) if attached <= self._killed else []
+
+    def follow_nodes(self, time_s: float, is_final: bool = False) -> None:
+        """Scores the nodes by the minimum that they are heading for, if it is as good as x*."""
+        if is_final or time_s >= self._next_look_s:
+            self._next_look_s = _BETWEEN_LOOKS * time_s
+            for part in {state.members & self.live for state in self.observed().values()}:
+                if self.plan.problem.follow(part, self.estimates(sorted(part))[0], is_final):
+                    self._rescore()
 
     def awaited(self) -> list[int]:
         """The sampled nodes that take part or soon will, and of which nothing recent is known."""
@@ -193,6 +234,7 @@ class Monitor:
         if talking and (gone := self.live - vouched):
             for node in sorted(gone):
                 self.note_event(time_s, "lost", node, "no node hears it any more")
+            self.last_loss_s = time_s
             self._set_live(self.live - gone)
         # A node that has just booted believes in everyone, so its word does not count yet.
         seasoned = (state.members for state in talking if state.sequence > SILENCE_PERIODS)
@@ -242,6 +284,7 @@ class Monitor:
         state.x = x = self._coordinates.to_user(words)
         if node in self.live:
             self._errors[node] = state.error = self.solution.error(x)
+            self._is_blind = False
             self._update_error()
         elif node not in self._killed:
             self._set_live(self.live | {node})
@@ -274,7 +317,7 @@ class Monitor:
         is_straggler = cause == "joined" and status["epoch"] <= self._highest_epoch
         periods = (time_s - self._last_epoch_s) * 1000 / self.plan.period_ms
         if periods > _RECOVERY_PERIODS and not is_straggler:
-            state, text = self.nodes[status["node"]], _RESTART_CAUSES.get(cause, cause)
+            state, text = self.nodes[status["node"]], RESTART_CAUSES.get(cause, cause)
             if state.resets and not state.epoch and state.sequence < _RECOVERY_PERIODS:
                 text = "it has rebooted"  # which the node itself cannot tell from a late start
             self.note_event(time_s, "restart", status["node"], text)
@@ -319,11 +362,12 @@ class Monitor:
         for node, state in self.observed().items():
             assert state.x is not None
             self._errors[node] = state.error = self.solution.error(state.x)
+        self._is_blind = not self.observed()
         self._update_error()
 
     def _update_error(self) -> None:
-        self.error = float(self._errors.max()) if self.broadcasts else math.inf
-        if self.error >= self.plan.experiment.tolerance:
+        self.error = math.inf if self._is_blind else float(self._errors.max())
+        if not self.error < self.plan.experiment.tolerance:
             self.broadcasts_to_tolerance = None
         elif self.broadcasts_to_tolerance is None:
             self.broadcasts_to_tolerance = self.broadcasts

@@ -154,7 +154,7 @@ class Recorder:
             self._writer.trace(time_s, node, x, monitor.broadcasts, monitor.error)
         wanted = self._plan.experiment.broadcasts
         if wanted is not None and monitor.broadcasts >= wanted:
-            self.verdict = self._judge.unless_split(Verdict("completed"))
+            self.verdict = self._judge.if_whole(Verdict("completed"))
 
     def _save(self) -> None:
         self._saved_at = time.monotonic()

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ranrc._errors import RanrcError
 
-FORMAT = 2
-ADDED_IN_FORMAT_2 = ("bytes", "bytes_to_tolerance", "tolerance_used", "curve")
+FORMAT = 3
+_ADDED_LATER = ("bytes", "bytes_to_tolerance", "tolerance_used", "curve", "left_out")
 RESULTS = (
     *("success", "outcome", "error", "broadcasts", "broadcasts_to_tolerance"),
-    *("time_s", "restarts", "cause", *ADDED_IN_FORMAT_2),
+    *("time_s", "restarts", "cause", *_ADDED_LATER),
 )
 BOOKKEEPING = ("format", "fingerprint")
 
@@ -18,11 +18,11 @@ Row = dict[str, str]
 
 
 def parse_table(text: str, path: Path) -> list[Row] | None:
-    """None if it is no sweep's table. Rows of format 1 get empty cells for the newer columns."""
+    """None if it is no sweep's table. Older rows get empty cells for the newer columns."""
     for separator in ",;\t":  # a spreadsheet may have saved it
         try:
             reader = csv.DictReader(io.StringIO(text, newline=""), delimiter=separator)
-            if {*BOOKKEEPING, *RESULTS} - {*ADDED_IN_FORMAT_2} <= set(reader.fieldnames or ()):
+            if {*BOOKKEEPING, *RESULTS} - {*_ADDED_LATER} <= set(reader.fieldnames or ()):
                 return [
                     _checked(row, path, reader.line_num) for row in reader if any(row.values())
                 ]
@@ -38,4 +38,4 @@ def _checked(row: Row, path: Path, line: int) -> Row:
         raise RanrcError(
             f"{path} has format {row['format']}, and this ranrc reads {FORMAT}; upgrade it"
         )
-    return row | {name: row.get(name, "") for name in ADDED_IN_FORMAT_2}
+    return row | {name: row.get(name, "") for name in _ADDED_LATER}

@@ -27,6 +27,8 @@ def closed_parts(nodes: Nodes) -> Iterator[Nodes]:
 
 
 def is_balanced(part: Nodes) -> bool:
+    if isinstance(next(iter(part.values())).method.masses.held, list):
+        return _is_balanced_in_longs(part)
     terms = []
     for node in part.values():
         masses = node.method.masses
@@ -39,6 +41,17 @@ def is_balanced(part: Nodes) -> bool:
     return not any(z) and all(
         -low == high << _LOW_BITS for high, low in zip(highs, lows, strict=True)
     )
+
+
+def _is_balanced_in_longs(part: Nodes) -> bool:
+    terms = []
+    for node in part.values():
+        masses = node.method.masses
+        terms += [masses.held, [-lane for lane in masses.injected]]
+        for sender in node.membership.sources:
+            terms.append(part[sender].method.masses.sent)
+        terms += [[-lane for lane in received] for received in masses.received.values()]
+    return not any(map(sum, zip(*terms, strict=True)))
 
 
 def _is_closed(part: Nodes) -> bool:

@@ -21,6 +21,28 @@ def draw_problem(stream: random.Random, nodes: int, table: Path) -> dict[str, An
     return _held_by_owners(stream, nodes, table)
 
 
+def draw_general_cost(stream: random.Random, nodes: int, table: Path) -> dict[str, Any]:
+    """A convex cost, often from far away. Each owner samples around a point of its own."""
+    term, draw_target, farthest = stream.choice(_GENERAL_COSTS)
+    features = stream.randint(0, 2)
+    owners, causes = [], []
+    for owner in range(1, nodes + 1):
+        centre = [stream.gauss(1, 1) for _ in range(features)]
+        for _ in range(stream.randint(1, 5)):
+            owners.append(owner)
+            causes.append([stream.gauss(c, 1) for c in centre])
+    rows = zip(causes, [draw_target(stream, row) for row in causes], owners, strict=True)
+    table.write_text("\n".join(",".join(f"{v:.6g}" for v in (*a, *b)) for a, *b in rows))
+    distance = farthest ** stream.random()
+    start = [round(stream.uniform(-distance, distance), 2) for _ in range(features + 1)]
+    cost = table.with_name("cost.py")
+    cost.write_text(_COST_FILE.format(start=start, term=term))
+    return {"data": table, "shard_by": features + 2, "cost": cost}
+
+
+PROBLEMS = {"regression": draw_problem, "general": draw_general_cost}
+
+
 def weighted(stream: random.Random, weights: dict[int, int]) -> int:
     return stream.choices(list(weights), list(weights.values()))[0]
 
@@ -59,8 +81,30 @@ def _measurement(stream: random.Random, causes: list[float]) -> float:
 
 
 def _label(stream: random.Random, causes: list[float]) -> float:
-    log_odds = 2 * (sum(causes) - len(causes)) / math.sqrt(len(causes))
+    log_odds = 2 * (sum(causes) - len(causes)) / math.sqrt(len(causes) or 1)
     return float(stream.random() < 1 / (1 + math.exp(-log_odds)))
+
+
+def _count(stream: random.Random, causes: list[float]) -> float:
+    return round(stream.expovariate(1) * math.exp(1 + sum(causes) / 3))
+
+
+_COST_FILE = """from math import cosh, exp, log, sqrt
+START = {start}
+def term(x, row):
+    *features, t = row
+    p = x[0] + sum(slope * feature for slope, feature in zip(x[1:], features))
+    return {term}
+"""
+# Of the prediction p and the target t; how t is drawn; and the farthest start.
+_GENERAL_COSTS = (
+    ("(p - t) ** 2", _measurement, 1e4),
+    ("sqrt(1 + (p - t) ** 2)", _measurement, 1e3),
+    ("log(cosh(p - t))", _measurement, 50),
+    ("exp(p) - t * p", _count, 4),
+    ("log(1 + exp(p)) - t * p + sum(a * a for a in x) / 100", _label, 20),
+    ("(p - t) ** 2 + 100 * (p - 11 + abs(p - 11)) ** 2", _measurement, 100),
+)
 
 
 def _write(

@@ -14,7 +14,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._files import write_atomically
 from ranrc._runs.monitor import SILENCE_PERIODS
-from ranrc._soak.problems import draw_problem, weighted
+from ranrc._soak.problems import PROBLEMS, weighted
 
 # Small networks meet the awkward cases (bridges, lone nodes) most often, and cost the least.
 _SIZE_WEIGHTS = {2: 5, 3: 13, 4: 18, 5: 18, 6: 16, 8: 13, 11: 7, 15: 10}
@@ -28,7 +28,7 @@ Subject = int | Link
 Outage = tuple[Subject, float, float]  # from when until when, in periods; empty for a reboot
 
 
-def draw_plan(seed: int, scratch: Path, method: str = "auto") -> Plan:
+def draw_plan(seed: int, scratch: Path, method: str = "auto", problem: str = "regression") -> Plan:
     """`scratch` is a folder for the input files, which the plan no longer needs."""
     stream = random.Random(f"soak {seed}")
     graph = _draw_graph(stream)
@@ -42,7 +42,7 @@ def draw_plan(seed: int, scratch: Path, method: str = "auto") -> Plan:
     )
     has_faults = stream.random() > _SHARE_WITHOUT_FAULTS
     while True:
-        experiment = network.updated(draw_problem(stream, graph.size, scratch / "table.csv"))
+        experiment = network.updated(PROBLEMS[problem](stream, graph.size, scratch / "table.csv"))
         try:
             plan = Plan(experiment)
         except RanrcError:  # too few rows for one best fit, or classes that are separated
@@ -80,7 +80,7 @@ def _is_solvable(plan: Plan, part: list[int]) -> bool:
     solution = plan.problem.solution(part)
     return (
         not solution.why_none
-        and plan.scaling.holds(solution.x)
+        and (plan.coordinates.floats or plan.scaling.holds(solution.x))
         and plan.precision(part).tolerance <= plan.experiment.tolerance
     )
 

@@ -50,9 +50,11 @@ class Trial:
     audits: int = 0
 
 
-def run_seed(seed: int, method: str, out: Path | None = None) -> Trial:
+def run_seed(
+    seed: int, method: str, out: Path | None = None, problem: str = "regression"
+) -> Trial:
     with tempfile.TemporaryDirectory() as scratch:
-        plan = draw_plan(seed, Path(scratch), method)
+        plan = draw_plan(seed, Path(scratch), method, problem)
     folder = out and claim_folder(out / f"seed-{seed}", "emulated")
     try:
         return run_trial(plan, folder)
@@ -73,7 +75,7 @@ def run_trial(plan: Plan, folder: Path | None = None) -> Trial:
             audited = auditor.audit()
     summary = recorder.summary()
     errors = {
-        node: plan.problem.solution(part).error(np.array(summary["x"][str(node)]))
+        node: plan.problem.solution(part).tolerance_met(np.array(summary["x"][str(node)]))
         for part in parts
         for node in part
         if str(node) in summary["x"]

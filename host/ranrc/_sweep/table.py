@@ -19,8 +19,7 @@ from ranrc._runs.write_folder import as_text_cell
 from ranrc._sweep.grid import PARAM, Grid, value_of
 from ranrc._sweep.job import Job, digest
 
-# The release that wrote format 1, and the options that its fingerprints listed even when unset.
-_FORMAT_1_VERSION = "0.1.0"
+# Those that the fingerprints of format 1 listed even when unset.
 _FORMAT_1_OPTIONS = (
     "data target features rows drop_missing shard_by decimal encoding cost beta gamma nodes "
     "topology loss burst link_loss delay_ms faults method epsilon alpha period_ms seed broadcasts "
@@ -43,10 +42,13 @@ class Table:
         shared |= {k: jobs[0].digest_of(k) for k in jobs[0].inputs if k not in grid.axes}
         self._shared = _digest_of({**shared, "code": jobs[0].code})
         listed = {name: options[name] for name in _FORMAT_1_OPTIONS.split()}
-        self._shared_in_format_1 = [
-            _digest_of({**listed, **shared, "code": f"{_FORMAT_1_VERSION}+{archive.stem}"})
-            for archive in ARCHIVES.glob("*.zip")
-        ]
+        self._origins = {str(FORMAT): [self._shared]} | {
+            number: [
+                _digest_of({**more, **shared, "code": f"{version}+{archive.stem}"})
+                for archive in ARCHIVES.glob("*.zip")
+            ]
+            for number, version, more in (("1", "0.1.0", listed), ("2", "0.2.0", {}))
+        }
 
     def unfinished(self) -> list[Job]:
         """The jobs that have no row yet. Refuses a file that any other sweep wrote."""
@@ -114,9 +116,7 @@ class Table:
         }
         for row in rows:
             shared, *files = row["fingerprint"].split("-")
-            if shared not in (
-                self._shared_in_format_1 if row["format"] == "1" else [self._shared]
-            ):
+            if shared not in self._origins.get(row["format"], ()):
                 self._refuse("holds runs with other fixed options, input files or firmware")
             for option, then in zip(self._varied_files, files[:-1], strict=False):
                 if present.get((option, row[option]), then) != then:
@@ -143,7 +143,7 @@ def _option_cell(job: Job, axis: str) -> str:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         value = ",".join(map(str, value))
     if value is None or value == "":
         return ""

@@ -60,8 +60,10 @@ def test_a_part_holds_x_along_a_direction_that_its_rows_leave_open(tmp_path):
     assert ranrc.emulate(**options)["x"]["1"] == pytest.approx(best, abs=1e-2)
 
 
-def test_eight_coefficients_fit_the_one_frame_that_the_host_expects(tmp_path):
-    plan = plan_of(**problem(tmp_path, "sum((t - row[0]) ** 2 for t in x)", [0.0] * 8))
+@pytest.mark.parametrize(("method", "size"), [("tree", 6), ("auto", 5)])
+def test_a_few_coefficients_fit_the_one_frame_that_the_host_expects(method, size, tmp_path):
+    formula = "sum((t - row[0]) ** 2 for t in x)"
+    plan = plan_of(**problem(tmp_path, formula, [0.0] * size, method=method))
     node, _ = assemble(plan, 1)
-    assert len(node.method.payload) == plan.method.payload_bytes(8)
+    assert len(node.method.payload) == plan.method.payload_bytes(size)
     assert len(plan.load.frame_lengths) == 1

@@ -20,19 +20,21 @@ def expansions(formula, rows, tmp_path):
     source = f"from math import *\nSTART = [1]\ndef term(x, row):\n (t,), (r,) = x, row\n return {formula}"  # noqa: E501
     table = np.array(rows, float)[:, None]
     dataset = Dataset(("r",), "", table, 0 * table[:, 0], np.arange(len(rows)), None, 0, ())
-    code = derive(TermFile(tmp_path / "c.py", source, None).trace(dataset), 1, 0, "c.py")
+    code = derive(TermFile(tmp_path / "c.py", source, None).trace(dataset), np.zeros(1), 0, "c.py")
     everything = np.ones(len(rows), bool)
     numbers = list(np.float32([*code.constants, *code.numbers_of(everything)]))
-    module = load_firmware().execute("user_term", code.module, "user_term.py")
+    module = load_firmware().execute("user_term", code.module(of_squares=False), "user_term.py")
 
     def on_board(t):
         sums, at = list(np.zeros(3, np.float32)), module.FIRST_ROW_AT
         with board_arithmetic():
             while at < len(numbers):
-                at = module.CASES[int(numbers[at])](sums, [np.float32(t)], numbers, at + 1)
+                at = module.CASES[int(numbers[at])](
+                    sums, [np.float32(t - code.origin[0])], numbers, at + 1
+                )
         return np.array(sums, float)
 
-    return on_board, lambda t: code.sums(np.array([t]), everything)
+    return on_board, lambda t: code.sums(everything, t - code.origin)
 
 
 def exact(formula, rows, t):

@@ -92,13 +92,21 @@ def test_the_row_may_steer_any_python(tmp_path):
     assert worst_error(ranrc.emulate(**own(tmp_path, body, [0, 0])), means) < 1e-4
 
 
-def test_another_local_minimum_is_reported_with_both_costs(tmp_path):
+def test_a_minimum_that_is_better_than_the_hosts_is_a_success(tmp_path):
     # Newton's first step leaps the nearer of two wells, which the nodes' short steps end in.
-    body = "return (x[0] - 9) ** 2 / 100 - math.exp(-((x[0] - 4) ** 2))"
+    options = own(tmp_path, "return (x[0] - 9) ** 2 / 100 - math.exp(-((x[0] - 4) ** 2))", [0])
+    assert plan_of(**options).problem.optimum([1, 2, 3]) == pytest.approx([9])
+    summary = ranrc.emulate(**options)
+    assert (summary["success"], summary["x_star"]) == (True, [pytest.approx(4.0496258)])
+    assert summary["broadcasts_to_tolerance"] < summary["broadcasts"] - 16
+
+
+def test_a_worse_minimum_is_reported_with_both_costs(tmp_path):
+    body = "return (x[0] - 9) ** 2 / 100 - math.exp(-((x[0] - 4) ** 2)) / 5"
     summary = ranrc.emulate(**own(tmp_path, body, [0]))
     assert (summary["outcome"], summary["x_star"]) == ("inaccurate", [pytest.approx(9)])
-    assert "another local minimum, where the cost is -6.77" in summary["cause"]
-    assert "it is -1.2" in summary["cause"]
+    there = 9 * eval(body.removeprefix("return "), {"math": math, "x": summary["x"]["1"]})
+    assert f"another local minimum, where the cost is {there:.4f}"[:-1] in summary["cause"]
 
 
 @pytest.mark.parametrize(
@@ -191,4 +199,4 @@ def test_a_regression_loads_nothing_of_this():
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.startswith("False")
     assert "huber" in printed
-    assert not any(name in printed for name in ("general", "terms", "guarded", "elementary"))
+    assert not any(name in printed for name in ("general", "terms", "elementary"))

@@ -19,7 +19,7 @@ def test_stillness_settles_a_run_but_not_at_once():
 def test_rest_away_from_the_optimum_ends_the_run_as_soon_but_is_no_success():
     boards = ScriptedBoards()
     assert boards.run(20, lambda node, period: 1.5) == "inaccurate"
-    assert "more than rounding explains" in boards.recorder.verdict.cause
+    assert boards.recorder.verdict.cause == "the nodes came to rest at an error of 7.3e-02"
     assert boards.recorder.summary()["error"] > 0.01
 
 
@@ -110,7 +110,6 @@ def cause_after(boards, scale=disagree):
 @pytest.mark.parametrize(
     ("options", "hint"),
     [
-        ({"beta": 0.01}, "flatter along one direction than the nodes expect; raise --beta or"),
         ({"method": "paper", "epsilon": 0.5}, "--epsilon 0.5 is probably too large"),
         ({"method": "subgradient", "alpha": 0.1}, "tune --alpha"),
     ],

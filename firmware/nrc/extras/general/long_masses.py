@@ -1,80 +1,58 @@
-"""The robust push-sum of `masses.py`, in integers long enough for any curvature.
+"""The robust push-sum of `ranrc.py`, in integers of any length.
 
-A pair (y, z) is one list: y, then the lower triangle of z, row by row.
+A running sum travels as a window of its digits, and the place of that window. The sender rounds
+its shares so that all digits below the window are 0, and puts it so high that the sum cannot move
+by half of its range between two frames that are heard. So the receiver gets the exact sum.
 """
 
 from micropython import const
 
-_Y_BYTES = const(16)
-_Z_BYTES = const(9)
-_GAP_BITS = const(7)  # a counter's range over a share's, as in `fixed.MAX_GAP`
+from nrc.extras.general.longs import digits, divide, plus
+from nrc.fixed import MAX_GAP
+
+_WINDOW_BYTES = const(8)
+LANE_BYTES = const(1 + _WINDOW_BYTES)
+_WINDOW = 1 << 8 * _WINDOW_BYTES
 
 
 class LongMasses:
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._widths = [_Y_BYTES] * size + [_Z_BYTES] * (size * (size + 1) // 2)
-        self.length = sum(self._widths)  # of the counters, in bytes
-
     def restart(self, local: list[int]) -> None:
-        self.held = self._injected = local
-        self._sent = [0] * len(local)
+        self.held, self.injected = list(local), local
+        self.sent, self._paid = [0] * len(local), [0] * len(local)
+        self.received: dict[int, list[int]] = {}
+        self._splits = 0
 
     def inject(self, local: list[int]) -> None:
-        self.held = plus(plus(self.held, self._injected, -1), local, 1)
-        self._injected = local
+        self.held = plus(plus(self.held, self.injected, -1), local)
+        self.injected = local
 
-    def absorb(self, sent: bytearray, received: bytearray) -> None:
-        gains = plus(self._unpack(sent), self._unpack(received), -1)
-        for lane, width in enumerate(self._widths):
-            half = 1 << 8 * width - 1
-            gains[lane] = (gains[lane] + half) % (2 * half) - half
-        self.held = plus(self.held, gains, 1)
-        received[:] = sent
+    def split(self, listeners: int, payload: bytearray) -> None:
+        if not self._splits % MAX_GAP:  # together, the two always cover the longest gap
+            self._paid_before, self._paid = self._paid, [0] * len(self.held)
+        self._splits += 1
+        held, sent, paid = self.held, self.sent, self._paid
+        for lane in range(len(held)):
+            share = held[lane] // (listeners + 1) if listeners else 0
+            reach = 4 * (self._paid_before[lane] + paid[lane] + abs(share))
+            place = max(digits(reach) - 2 * _WINDOW_BYTES, 0)
+            window = divide(sent[lane] + share, 1 << 4 * place)
+            share = (window << 4 * place) - sent[lane]
+            held[lane] -= listeners * share
+            sent[lane] += share
+            paid[lane] += abs(share)
+            at = lane * LANE_BYTES
+            payload[at] = place
+            payload[at + 1 : at + LANE_BYTES] = (window % _WINDOW).to_bytes(
+                _WINDOW_BYTES, "little"
+            )
 
-    def split(self, x: list[int], listeners: int) -> None:
-        if not listeners:
-            return
-        parts = listeners + 1
-        while not self.fits(share := self._share(x, parts)):
-            parts *= 2
-        self.held = plus(self.held, share, -listeners)
-        totals = zip(plus(self._sent, share, 1), self._widths)
-        self._sent = [total % (1 << 8 * width) for total, width in totals]
-
-    def counters(self) -> bytes:
-        return b"".join(
-            [n.to_bytes(width, "little") for n, width in zip(self._sent, self._widths)]
-        )
-
-    def fits(self, pair: list[int]) -> bool:
-        return not any(abs(n) >> 8 * width - _GAP_BITS for n, width in zip(pair, self._widths))
-
-    def _share(self, x: list[int], parts: int) -> list[int]:
-        """y follows the rounding of z, so that the share's minimiser stays where it was."""
-        y, z = self.held[: self._size], self.held[self._size :]
-        share = [(entry + parts // 2) // parts for entry in z]
-        y = plus(y, times(plus(z, share, -parts), x), -1)
-        return [entry // parts for entry in y] + share
-
-    def _unpack(self, block: bytearray) -> list[int]:
-        counters, at = [], 0
-        for width in self._widths:
-            counters.append(int.from_bytes(block[at : at + width], "little"))
-            at += width
-        return counters
-
-
-def plus(a: list[int], b: list[int], factor: int) -> list[int]:
-    return [first + factor * second for first, second in zip(a, b)]
-
-
-def times(triangle: list[int], vector: list[int]) -> list[int]:
-    product, at = [0] * len(vector), 0
-    for i in range(len(vector)):
-        for j in range(i + 1):
-            product[i] += triangle[at] * vector[j]
-            if j < i:
-                product[j] += triangle[at] * vector[i]
-            at += 1
-    return product
+    def absorb(self, sender: int, payload: bytes) -> None:
+        held = self.held
+        received = self.received.setdefault(sender, [0] * len(held))
+        for lane in range(len(held)):
+            at = lane * LANE_BYTES
+            window = int.from_bytes(payload[at + 1 : at + LANE_BYTES], "little")
+            half = _WINDOW << 4 * payload[at] >> 1
+            gain = ((window << 4 * payload[at]) - received[lane] + half) % (2 * half) - half
+            held[lane] += gain
+            received[lane] += gain

@@ -2,7 +2,7 @@
 
 from array import array
 
-from nrc.extras.linear import dot, mirrored
+from nrc.extras.linear import dot, lower_rows, mirrored
 from nrc.extras.own_method import sums
 from nrc.shard import Shard
 
@@ -36,8 +36,7 @@ class Regression:
 
     def _ridge(self) -> list[list[float]]:
         counts, unit = self._shard.ridge, self._scale * self._ridge_unit
-        starts = [i * (i + 1) // 2 for i in range(self._shard.size + 1)]
-        return [[unit * n for n in counts[at:end]] for at, end in zip(starts, starts[1:])]  # noqa: RUF007
+        return lower_rows([unit * count for count in counts], self._shard.size)
 
 
 def _terms_of(cost: str, beta: float):  # noqa: ANN202

@@ -10,11 +10,7 @@ from array import array
 from nrc.node import Method
 
 
-def build(objective, x: array, _step: float, *, delays: str = "", reach: str = "") -> Method:  # noqa: ANN001
-    if reach:
-        from nrc.extras.general.tree import FloatTree
-
-        return FloatTree(objective, delays, reach)
+def build(objective, x: array, _step: float, delays: str = "") -> Method:  # noqa: ANN001
     from nrc.extras.tree.in_integers import IntegerTree
 
     return IntegerTree(objective, x, delays)

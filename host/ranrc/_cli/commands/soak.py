@@ -8,6 +8,7 @@ status is 1 if any run fails.
 examples:
   ranrc soak                                          20 schedules, on all cores
   ranrc soak --method tree                            the same, with that method
+  ranrc soak --problem general                        on general costs
   ranrc soak --seeds 500 --scheduler tcp://head:8786  500, on a Dask cluster
   ranrc soak --first-seed 17 --seeds 1 --out runs/17  one, keeping its run folder
 """
@@ -20,6 +21,7 @@ from ranrc._cli.pool_options import add_pool_options, count
 from ranrc._console import out
 from ranrc._errors import RanrcError
 from ranrc._runs.write_folder import claim_folder
+from ranrc._soak.problems import PROBLEMS
 from ranrc._soak.trial import INVARIANTS, Trial, run_seed
 from ranrc._sweep.pool import run_all
 
@@ -32,6 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="by default 0")
     parser.add_argument("--method", choices=INVARIANTS, default="auto", help="by default auto")
+    parser.add_argument(
+        "--problem", choices=PROBLEMS, default="regression", help="by default regression"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="keep each run's folder in here")
     add_pool_options(parser)
 
@@ -43,7 +48,10 @@ def execute(args: argparse.Namespace) -> int:
         raise RanrcError("--out keeps folders on this machine; give it without --scheduler")
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     job = partial(
-        run_seed, method=args.method, out=args.out and claim_folder(args.out, "emulated")
+        run_seed,
+        method=args.method,
+        problem=args.problem,
+        out=args.out and claim_folder(args.out, "emulated"),
     )
     trials = []
     for seed, trial in run_all(
@@ -52,7 +60,9 @@ def execute(args: argparse.Namespace) -> int:
         trials.append(trial)
         if trial.violations:
             out.print(f"Seed {seed} failed: {'; '.join(trial.violations)}")
-            flags = f"--method {args.method} --first-seed {seed} --seeds 1"
+            flags = (
+                f"--method {args.method} --problem {args.problem} --first-seed {seed} --seeds 1"
+            )
             out.print(f"  ranrc soak {flags} --out runs/soak-{seed}")
     out.print(_totals(trials, INVARIANTS[args.method].subject))
     return int(any(trial.violations for trial in trials))

@@ -164,6 +164,18 @@ def _root_if_square(value: Expression) -> Expression | None:
     return None if None in roots else Mul(*roots)
 
 
+def squared_parts(value: Expression, weight: Expression = 1) -> list[Expression] | None:
+    """If the value is a constant plus a sum of squares, the roots of those."""
+    roots = []
+    for term in Add.make_args(value):
+        factor = Mul(*(f for f in Mul.make_args(term) if f.is_positive))
+        if (rest := term / factor).is_Add:
+            roots += squared_parts(rest, weight * factor) or [None]
+        elif not rest.is_real:  # which all that is free of x is
+            roots.append(_root_if_square(weight * term))
+    return None if None in roots else roots
+
+
 def _length(*sides: Expression) -> Expression:
     """Equal sides become one, since `_turn` tells sides apart by their form."""
     return _hypot(*(sqrt(sides.count(side)) * side for side in dict.fromkeys(sides)))

@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,8 @@ _FUNCTIONS: dict[str, dict[str, Any]] = {
         "erfc": np.vectorize(math.erfc, [float]),
     },
 }
-_COSTLY_CALL = re.compile(r"\b(?!case_|abs|float|sign|sqrt)\w+\(")
+ON_HOST = {name: f for offered in _FUNCTIONS.values() for name, f in offered.items()}
+_COSTLY_CALL = re.compile(r"\b(?!case_|abs|add|float|sign|sqrt)\w+\(")
 
 
 class Rows(NamedTuple):
@@ -46,17 +48,18 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Code:
-    size: int
-    functions: list[str]  # one for each case
+    origin: Floats  # from which its x counts
+    functions: list[str]  # one for each case: they add a row's value and derivatives to `sums`
+    squares: list[str]  # if the term is a sum of squares: they give `add` each root and its slopes
     first_constant_at: int  # in a shard
     constants: list[float]
     rows: list[Rows]
     unused: list[int]  # entries of x
 
-    @property
-    def module(self) -> str:
-        """`nrc.user_term`."""
-        text = "\n\n\n".join(self.functions)
+    def module(self, of_squares: bool) -> str:
+        """`nrc.user_term`. It is of squares only if the term is."""
+        of_squares = of_squares and bool(self.squares)
+        text = "\n\n\n".join(self.squares if of_squares else self.functions)
         words = set(re.findall(r"\w+", text))
         imports = [
             f"from {module} import {', '.join(names)}\n"
@@ -66,7 +69,8 @@ class Code:
         return (
             f"{''.join(imports)}\n\n{text}\n\n\n"
             f"CASES = [{', '.join(f'case_{index}' for index in range(len(self.rows)))}]\n"
-            f"SIZE = {self.size}\n"
+            f"SIZE = {len(self.origin)}\n"
+            f"OF_SQUARES = {of_squares}\n"
             f"FIRST_ROW_AT = {self.first_constant_at + len(self.constants)}\n"
         )
 
@@ -79,17 +83,25 @@ class Code:
         )
 
     @np.errstate(all="ignore")
-    def sums(self, x: Floats, chosen: NDArray[np.bool_]) -> Floats:
+    def sums(self, chosen: NDArray[np.bool_], x: Floats) -> Floats:
         """The value, the gradient and the Hessian's triangle, over the chosen rows."""
-        head = [0.0] * self.first_constant_at + list(np.array(self.constants))
-        sums = [_Sum(0) for _ in range(1 + self.size * (self.size + 3) // 2)]
-        for index, (indices, columns) in enumerate(self.rows):
-            if count := int(chosen[indices].sum()):
-                for entry in sums:
-                    entry.count = count
-                numbers = [*head, *columns[:, chosen[indices]]]
-                self._on_host[f"case_{index}"](sums, x, numbers, len(head))
-        return np.array([entry.total for entry in sums])
+        totals = np.zeros(1 + len(x) * (len(x) + 3) // 2)
+        for count, lanes in self._lanes(chosen, x):
+            totals += [np.sum(lane) if np.ndim(lane) else count * lane for lane in lanes]
+        return totals
+
+    def gradients(self, chosen: NDArray[np.bool_], x: Floats) -> Floats:
+        """A column for each chosen row."""
+        cases = self._lanes(chosen, x)
+        return np.hstack([_filled(lanes[1 : 1 + len(x)], count) for count, lanes in cases])
+
+    def roots(self, chosen: NDArray[np.bool_], x: Floats) -> tuple[Floats, Floats]:
+        """What is squared in a sum of squares, and its Jacobian."""
+        blocks = []
+        for count, case in self._cases(self._on_host[1], chosen, x):
+            case(lambda *lanes, count=count: blocks.append(_filled(lanes, count)))
+        table = np.hstack(blocks)
+        return table[0], table[1:].T
 
     def numbers_of(self, chosen: NDArray[np.bool_]) -> Floats:
         """What follows the constants in a shard: each row's case, then its own numbers."""
@@ -99,20 +111,34 @@ class Code:
         ]
         return np.concatenate(blocks)
 
+    @np.errstate(all="ignore")
+    def _lanes(self, chosen: NDArray[np.bool_], x: Floats) -> list[tuple[int, list[Any]]]:
+        """For each case, its number of rows, and a column or a constant for each lane."""
+        found = []
+        for count, case in self._cases(self._on_host[0], chosen, x):
+            case(lanes := [0.0] * (1 + len(x) * (len(x) + 3) // 2))
+            found.append((count, lanes))
+        return found
+
+    def _cases(
+        self, scope: dict[str, Any], chosen: NDArray[np.bool_], x: Floats
+    ) -> Iterator[tuple[int, Callable[[Any], Any]]]:
+        head = [0.0] * self.first_constant_at + list(np.array(self.constants))
+        for index, (indices, columns) in enumerate(self.rows):
+            if count := int(chosen[indices].sum()):
+                numbers = [*head, *columns[:, chosen[indices]]]
+                yield count, partial(scope[f"case_{index}"], x=x, numbers=numbers, at=len(head))
+
     @cached_property
-    def _on_host(self) -> dict[str, Any]:
-        scope = {name: f for offered in _FUNCTIONS.values() for name, f in offered.items()}
-        exec("\n".join(self.functions), scope)
-        return scope
+    def _on_host(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        scopes = dict(ON_HOST), dict(ON_HOST)
+        for functions, scope in zip((self.functions, self.squares), scopes, strict=True):
+            exec("\n".join(functions), scope)
+        return scopes
 
 
-@dataclass
-class _Sum:
-    """Adds up a whole column at each +=, or a constant once for each row."""
-
-    total: float
-    count: int = 0
-
-    def __iadd__(self, column: Any) -> "_Sum":
-        self.total += np.sum(column) if np.ndim(column) else self.count * column
-        return self
+def _filled(lanes: Sequence[Any], count: int) -> Floats:
+    table = np.empty((len(lanes), count))
+    for row, lane in zip(table, lanes, strict=True):
+        row[:] = lane
+    return table

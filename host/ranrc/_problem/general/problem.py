@@ -1,6 +1,7 @@
-"""The sum of a user's term over all rows, and its local minimum."""
+"""The sum of a user's term over all rows, and its minima. Searches count from the origin."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,11 +11,17 @@ from ranrc._errors import RanrcError
 from ranrc._inputs.dataset import Dataset
 from ranrc._problem.costs import Floats
 from ranrc._problem.general.term_file import TermFile
-from ranrc._problem.newton import Expansion, balanced_eigen, minimise
-from ranrc._problem.problem import Problem, Rows, Solution, relative_error
+from ranrc._problem.general.units import axis_units
+from ranrc._problem.newton import Expansion, Search, balanced_eigen, minimise
+from ranrc._problem.problem import Problem, Rows, Solution, standard_errors
 
 _FLAT = 1e-12  # beside the steepest direction
 _RUNAWAY = 50  # times the length of the start
+_AS_GOOD = 1e-6  # of what a move by the yardstick costs
+_FLOAT64 = (
+    1e-8  # of x and of the way to it, so that the least yardstick allows for the host's rounding
+)
+_MOST_TRIPS = 1000  # the numbers that count for the yardstick, over the way from the start
 
 
 class GeneralProblem(Problem):
@@ -26,64 +33,176 @@ class GeneralProblem(Problem):
 
         super().__init__(dataset, holders, cost.names)
         self.cost = cost
-        units_length = 1 + self.size + self.size**2  # see `firmware/nrc/extras/general/cost.py`
-        self.code = derive(cost.trace(dataset), self.size, units_length, str(cost.path))
+        head = 1 + self.size + self.size**2  # see `firmware/nrc/extras/general/cost.py`
+        self.code = derive(cost.trace(dataset), cost.start, head, str(cost.path))
         if self.code.unused:
             names = self.name_columns(np.isin(range(self.size), self.code.unused).astype(float))
             raise RanrcError(f"{cost.path}: the minimum is not unique: term never uses {names}")
+        self._start = cost.start - self.code.origin
         self._check_start()
+        self.units = axis_units(partial(self.code.gradients, holders > 0), self._start)
+        self._first_costs: dict[frozenset[int], float] = {}
 
-    def expand(self, rows: Rows, x: Floats) -> Expansion:
-        sums, hessian = self.code.sums(x, rows), np.zeros((self.size, self.size))
+    def expand(self, rows: Rows, u: Floats) -> Expansion:
+        """At x = origin + u."""
+        sums, hessian = self.code.sums(rows, u), np.zeros((self.size, self.size))
         lower = np.tril_indices(self.size)
         hessian[lower] = hessian.T[lower] = sums[1 + self.size :]
         return Expansion(float(sums[0]), sums[1 : 1 + self.size], hessian)
 
     def hessian(self, nodes: Sequence[int], x: Floats, transform: Floats) -> Floats:
-        return np.asarray(transform.T @ self.expand(self.rows_of(nodes), x).hessian @ transform)
+        return np.asarray(transform.T @ self._expand_at(nodes, x).hessian @ transform)
 
-    def other_minimum(self, nodes: Iterable[int], x: Floats) -> tuple[float, float] | None:
-        expand, solution = partial(self.expand, self.rows_of(nodes)), self.solution(nodes)
-        search = minimise(expand, x)
-        if search.has_converged and 100 * relative_error(x, search.end) < solution.error(
-            search.end
-        ):
-            return expand(search.end).value, expand(solution.x).value
-        return None
+    def follow(self, nodes: Iterable[int], x: Floats, is_final: bool = False) -> bool:
+        key = frozenset(nodes)
+        solution = self.solution(key)
+        if solution.why_none or solution.deviations(x).max() < 1:
+            return False
+        best = self._expand_at(key, solution.x)
+        margin = float(np.min(np.abs(np.diag(best.hessian)) * solution.yardstick**2))
+        first = self._first_costs.setdefault(key, best.value)
+        if not (is_final or self._expand_at(key, x).value <= first + margin):
+            return False
+        other = self._minimum_near(key, x)
+        if other is None or not self._expand_at(key, other.x).value <= first + _AS_GOOD * margin:
+            return False
+        self._solutions[key] = other
+        return True
+
+    def describe_place(self, nodes: Iterable[int], x: Floats) -> str | None:
+        key = frozenset(nodes)
+        here, best = self._expand_at(key, x), self._expand_at(key, self.optimum(key))
+        solution = self.solution(key)
+        if not here.is_finite or solution.deviations(x).max() < 1:
+            return None
+        costs = f"where the cost is {here.value:.7g}; at x* it is {best.value:.7g}"
+        values, vectors, scale = balanced_eigen(here.hessian)
+        slopes = np.abs(vectors.T @ (here.gradient / scale))
+        is_level = (slopes**2 <= 1e-12 * np.abs(values * (here.value - best.value))).all()
+        if is_level and values[0] < -1e-6:
+            kind = "a maximum" if values[-1] < 0 else "a saddle point"
+            return f"they are on {kind}, {costs}; give another --start"
+        kind = "at another local minimum" if self._minimum_near(key, x) else "away from x*"
+        return f"they are {kind}, {costs}; try another --start"
+
+    def _expand_at(self, nodes: Iterable[int], x: Floats) -> Expansion:
+        return self.expand(self.rows_of(nodes), x - self.code.origin)
+
+    def _minimum_near(self, nodes: frozenset[int], x: Floats) -> Solution | None:
+        """If there is one within a few yardsticks, other than x*."""
+        rows, u = self.rows_of(nodes), x - self.code.origin
+        if not self.expand(rows, u).is_finite:
+            return None
+        search = minimise(partial(self.expand, rows), u)
+        if not search.has_converged:
+            return None
+        found, known = self._solution_at(rows, search.end), self.solution(nodes)
+        is_like = found.open_directions.shape == known.open_directions.shape
+        is_new = known.deviations(found.x).max() > 1e-3
+        return found if is_like and is_new and found.deviations(x).max() < 3 else None
 
     def _solve(self, nodes: frozenset[int]) -> Solution:
-        expand, start = partial(self.expand, self.rows_of(nodes)), self.cost.start
-        search = minimise(expand, start)
-        x = search.end * (np.abs(search.end).max() > 1e-12 * np.abs(start).max())  # else just 0
-        if not search.has_converged:
-            return Solution(x, np.zeros((self.size, 0)), self._explain_failure(nodes, x))
-        values, vectors, scale = balanced_eigen(expand(search.end).hessian)
-        flat = vectors[:, values <= _FLAT * values[-1]]
-        return Solution(x, flat * (np.abs(flat) > 1e-6) / scale[:, None])
+        """The lowest minimum that any search finds. One that is unique goes before all others."""
+        rows = self.rows_of(nodes)
+        expand, searches = partial(self.expand, rows), []
+        if len(nodes) < len(self.nodes):  # what is left of a network goes on from x*
+            searches = [minimise(expand, self.optimum(self.nodes) - self.code.origin)]
+        if not any(search.has_converged for search in searches):
+            searches = [minimise(expand, start) for start in self._starts(rows)]
+        found = [self._solution_at(rows, s.end) for s in searches if s.has_converged]
+        if not found:
+            x = self.code.origin + searches[0].end
+            return Solution.none(x, self._explain_failure(rows, searches[0]))
+        least = min(solution.open_directions.size for solution in found)
+        found = [solution for solution in found if solution.open_directions.size == least]
+        costs = [self._expand_at(nodes, solution.x).value for solution in found]
+        return found[np.isclose(costs, min(costs), rtol=1e-9, atol=0).argmax()]
+
+    def _starts(self, rows: Rows) -> Iterator[Floats]:
+        """For Newton's method: the start itself, and where SciPy's trust regions lead from it."""
+        from scipy import optimize
+
+        def in_units(v: Floats) -> Expansion:
+            value, gradient, hessian = at = self.expand(rows, self._start + self.units * v)
+            if not at.is_finite:
+                return Expansion(np.inf, 0 * v, np.eye(len(v)))
+            return Expansion(
+                value, self.units * gradient, self.units * hessian * self.units[:, None]
+            )
+
+        def by_squares(scale: Floats | float) -> Floats:
+            roots, slopes = (lambda u, at=at: self.code.roots(rows, u)[at] for at in (0, 1))
+            return optimize.least_squares(roots, self._start, slopes, x_scale=scale).x  # type: ignore[no-any-return]
+
+        def by_newton() -> Floats:
+            found = optimize.minimize(
+                lambda v: in_units(v)[:2],
+                0 * self._start,
+                method="trust-exact",
+                jac=True,
+                hess=lambda v: in_units(v).hessian,
+                options={"gtol": 0, "maxiter": 200, "max_trust_radius": 1e30},
+            )
+            return np.asarray(self._start + self.units * found.x)
+
+        yield self._start
+        squares = [partial(by_squares, 1.0), partial(by_squares, self.units)]
+        for search in squares if self.code.squares else [by_newton]:
+            try:
+                with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                    end = search()
+            except (ValueError, ArithmeticError, UnboundLocalError):  # it met what is not finite
+                continue
+            if self.expand(rows, end).is_finite:
+                yield end
 
     @np.errstate(all="ignore")
-    def _explain_failure(self, nodes: frozenset[int], end: Floats) -> str:
-        rows, way = self.rows_of(nodes), end - self.cost.start
+    def _solution_at(self, rows: Rows, u: Floats) -> Solution:
+        hessian, x = self.expand(rows, u).hessian, self.code.origin + u
+        values, vectors, scale = balanced_eigen(hessian)
+        is_flat = values <= _FLAT * values[-1]
+        flat = vectors[:, is_flat]
+        basis = vectors[:, ~is_flat] / np.sqrt(values[~is_flat]) / scale[:, None]
+        gradients = self.code.gradients(rows, u)
+        errors = standard_errors(basis, basis.T @ gradients)
+        spans = np.linalg.norm(basis, axis=1) * self._extent(u, scale, errors, gradients)
+        open_directions = flat * (np.abs(flat) > 1e-6) / scale[:, None]
+        return Solution.of(x, open_directions, errors, spans)
+
+    def _extent(self, u: Floats, scale: Floats, errors: Floats, gradients: Floats) -> float:
+        """The size of the numbers that the nodes round at a minimum, with each entry scaled."""
+        trip, x = np.abs(u - self._start), np.abs(self.code.origin + u)
+        extent = np.linalg.norm(scale * (np.abs(u) + _FLOAT64 * (x + trip)))
+        # An offset that stays in them is no excuse. It shows in a start far nearer than 0 is.
+        if (trip > 10 * errors + 1e-13 * x).any():
+            extent = min(extent, _MOST_TRIPS * np.linalg.norm(scale * trip))
+        if not np.ptp(gradients, axis=1).any():  # rows that are all alike give no scale
+            extent = max(extent, np.linalg.norm(scale * np.minimum(self.units, 1)))
+        return float(extent)
+
+    @np.errstate(all="ignore")
+    def _explain_failure(self, rows: Rows, search: Search) -> str:
+        end, way = search.end, search.end - self._start
         here, next_, beyond = (self.expand(rows, end + t * way).value for t in (0, 0.01, 1))
-        has_run_far = np.linalg.norm(way) > _RUNAWAY * np.linalg.norm(self.cost.start)
+        has_run_far = np.linalg.norm(way) > _RUNAWAY * np.linalg.norm(self._start)
         if (has_run_far and not next_ > here) or beyond < next_ < here:
             names = self.name_columns(way * (np.abs(way) > np.abs(way).max() / 100))
             return (
                 "there is no finite optimum downhill from the start: the cost is unbounded below, "
                 f"or only nears its least value, as {names} runs off"
             )
-        place = ", ".join(f"{value:.4g}" for value in end)
+        place = ", ".join(f"{value:.4g}" for value in self.code.origin + end)
         return (
-            f"the host's Newton method finds no smooth minimum: it stops at x = {place}, "
+            f"the host's search finds no smooth minimum: it stops at x = {place}, "
             f"where the cost is {here:.4g} and its gradient is not 0"
         )
 
     def _check_start(self) -> None:
-        start, everything = self.cost.start, np.arange(len(self.holders))
+        start, everything = self._start, np.arange(len(self.holders))
         if self.expand(everything >= 0, start).is_finite:
             return
         row = next((r for r in everything if not self.expand(everything == r, start).is_finite), 0)
-        fault = self.cost.fault_at(start, self.dataset.features[row])
+        fault = self.cost.fault_at(self.cost.start, self.dataset.features[row])
         what = "the cost overflows or is undefined" if fault else "a derivative is not finite"
         raise RanrcError(
             f"{fault or self.cost.path}: {what} at START, on data row "

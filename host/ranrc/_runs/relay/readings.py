@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranrc._firmware_build.loader import load_firmware
+from ranrc._runs.monitor import RESTART_CAUSES
 from ranrc._runs.records import Sample, Status
 
 # In the order of a status record.
@@ -14,7 +15,7 @@ COUNTERS = (
     *("send_errors", "radio_restarts", "dropped", "bad_numbers"),
     *("foreign", "corrupt", "replayed"),
 )
-_CAUSES = {c[:2].encode(): c for c in ("start", "reboot", "late", "gap", "links", "joined")}
+_CAUSES = {cause[:2].encode(): cause for cause in RESTART_CAUSES}
 
 _layout = load_firmware().extras.relay.layout
 

@@ -91,14 +91,15 @@ class Sampling:
         """Keys to lay over those of a run whose nodes were all logged."""
         if not self._monitor.sampled:
             return {}
-        low, likely, high = self._cost or (None, None, None)
+        cost = self._monitor.broadcasts_to_tolerance and self._cost
+        low, likely, high = cost or (None, None, None)
         ages_s = [statistics.median_high(ages.elements()) for ages in self._ages_s.values()]
         return {
             "sampled": sorted(self._monitor.sampled),
             "silent": sorted(self._monitor.silent),
             "sample_age_s": max(ages_s, default=None),
             "broadcasts_to_tolerance": likely,
-            "broadcasts_to_tolerance_range": self._cost and [low, high],
+            "broadcasts_to_tolerance_range": cost and [low, high],
         }
 
     def _take_standby(self, time_s: float, sample: Sample, last: Sample | None) -> str | None:

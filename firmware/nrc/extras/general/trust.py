@@ -1,0 +1,58 @@
+"""The step on a general cost: (z + lambda I)^-1 r, with about the least lambda that will do."""
+
+from micropython import const
+
+from nrc.extras.general.longs import digits, peak, solve
+from nrc.extras.general.model import UNIT
+
+# What held a step back.
+NOTHING = const(0)
+RADIUS = const(1)
+CONCAVITY = const(2)
+
+# Shares of z's diagonal that are added to it, as divisors.
+_ABOVE_ROUNDING = 1 << 44
+_IF_FLAT = const(1 << 10)
+
+
+class Trust:
+    def __init__(self, resolution: int) -> None:
+        self.limit = NOTHING
+        self.shift = 0  # lambda
+        self._resolution = resolution
+        self.restart()
+
+    def restart(self) -> None:
+        self._steps = 16
+
+    def minimise(self, z: list[int], pull: list[int], radius: int, is_part: bool) -> list[int]:
+        """The step s that minimises s z s / 2 - pull s, with no entry beyond the radius."""
+        part = _ABOVE_ROUNDING
+        self._steps += 1
+        if is_part:
+            # Its rows may have no minimum, and x must be able to come back. Or they may leave
+            # directions open, along which rounding must not push x.
+            radius = min(radius, UNIT * self._steps >> 4)
+            if solve(z, pull, 0, -self._resolution) is None:
+                part = _IF_FLAT
+        self.limit, self.shift = NOTHING, 0
+        step = solve(z, pull, 1, part)
+        if step and peak(step) <= radius:
+            return step
+
+        is_concave = not step
+        low, high = 0, 4 * digits(peak(pull) // radius + len(pull) * peak(z)) + 1
+        step = None
+        while high - low > 1:  # the powers of two that lambda lies between
+            middle = (low + high) // 2
+            trial = solve(z, pull, 1 << middle, part)
+            if trial and peak(trial) <= radius:
+                high, step = middle, trial
+            else:
+                low, is_concave = middle, not trial
+        self.shift = 1 << high + is_concave  # barely definite, it would leap to no purpose
+        if is_concave or not step:
+            step = solve(z, pull, self.shift, part)
+        assert step
+        self.limit = CONCAVITY if is_concave else RADIUS if 4 * peak(step) > radius else NOTHING
+        return step
