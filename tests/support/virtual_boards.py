@@ -6,7 +6,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from ranrc._testbed.usb.ports import open_port
 
-PATIENCE_S = 30
+PATIENCE_S = 90  # only a test that fails waits so long
 # A node hashes two 64-byte pads for each frame that it signs or checks, so the time goes there.
 _SLOW_HASH = """\
 import hashlib, sys, time

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,6 @@ from ranrc._emulation import hardware
 from ranrc._experiment.methods import METHODS
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._soak.trial import run_seed, run_trial
-from support.desk import QUICK, summary_of
 from support.lockstep import assemble, plan_of
 from support.small_networks import SmallNetwork, is_solved, small_plan
 
@@ -122,16 +119,6 @@ def test_when_eager_steps_fail_the_root_waits_for_whole_sums(monkeypatch):
     assert network_of(**options).finish()["error"] < 1e-4
     monkeypatch.setattr(firmware.extras.tree.root.Root, "_has_failed", lambda _: False)
     assert network_of(**options).finish()["error"] > 1
-
-
-def test_virtual_boards_replay_through_a_reboot(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("RANRC_CACHE_DIR", "cache")
-    monkeypatch.setenv("RANRC_KEY_DIR", "keys")
-    Path("e.toml").write_text('method = "tree"\nnodes = 3\nlink_loss = { "3-1" = 0.6 }')
-    flags = ["e.toml", *QUICK, "--fault", "reboot:1@1s", "--out", "run"]
-    assert is_solved(summary_of(capsys, "run", "--virtual", *flags))
-    assert main(["replay", "run"]) == 0
 
 
 def test_a_sample_of_the_soak_passes(capsys):

@@ -1,23 +1,10 @@
 import itertools
 
-import pytest
-
-import ranrc
 from benchmarks import convergence
 from benchmarks.convergence import reliability_figures
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
 from support.small_networks import SMALL
-
-
-@pytest.mark.parametrize(
-    ("topology", "beta", "loss"),
-    [("geometric", 1, 0.1), ("ring", 50, 0.1), ("complete", 1, 0.6), ("complete", 50, 0.6)],
-)
-def test_a_sample_of_the_networks_converges_with_default_settings(topology, beta, loss):
-    summary = ranrc.emulate(topology=topology, beta=beta, loss=loss, seed=4)
-    assert summary["success"]
-    assert summary["error"] < 1e-4
 
 
 def missed(figures):

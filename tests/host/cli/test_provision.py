@@ -61,6 +61,7 @@ def test_what_cannot_fit_the_heap_is_refused_before_any_board_changes(boards, ca
 def test_a_chip_that_may_have_more_heap_than_it_can_count_on_gets_a_try(
     boards, capsys, monkeypatch
 ):
+    list_on_usb(boards[:1], monkeypatch)
     monkeypatch.setattr(provisioner, "virtual_chip", lambda: chip_named("ESP32-S2"))
     assert main(["provision", "--nodes", "1"]) == 0
     assert "can count on 64 kB; it will try for more" in capsys.readouterr().err
@@ -105,6 +106,8 @@ def test_a_spare_stands_in_and_steps_down_again(boards, capsys, monkeypatch):
 
 
 def test_ctrl_c_does_not_wait_for_a_copy_and_leaves_no_half_experiment(boards, monkeypatch):
+    list_on_usb(boards := boards[:2], monkeypatch)
+
     def endless(*arguments):
         return firmware_files(*arguments) | {"nrc/endless.mpy": bytes(2_000_000)}
 
@@ -112,7 +115,8 @@ def test_ctrl_c_does_not_wait_for_a_copy_and_leaves_no_half_experiment(boards, m
         assert eventually(lambda: all(path.exists() for path in copies))
         _thread.interrupt_main()
 
-    assert main(["provision", *QUICK]) == 0
+    for board in boards:
+        (board.flash / "main.py").write_text("import nrc")
     monkeypatch.setattr(provisioner, "firmware_files", endless)
     copies = [board.flash / "nrc/endless.mpy" for board in boards]
     with meanwhile(interrupt):

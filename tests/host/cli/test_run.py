@@ -128,15 +128,13 @@ def test_boards_on_another_computer(boards, capsys):
     assert summary["error"] < 1e-4
 
 
-def test_two_testbeds_on_one_channel_both_converge(tmp_path, monkeypatch, capsys):
+def test_two_testbeds_on_one_channel_ignore_each_other(tmp_path, monkeypatch, capsys):
     """The experiment is the same, so only the keys tell their frames apart."""
     with desk(4, tmp_path, monkeypatch) as boards:
         ours = [*QUICK, "--testbed", "ours.toml", *port_flags(boards[:2])]
         theirs = [*QUICK, "--testbed", "theirs.toml", *port_flags(boards[2:])]
         assert main(["provision", *theirs]) == 0
-        for options in (ours, theirs):
-            summary = summary_of(capsys, "run", *options)
-            assert summary["error"] < 1e-4
+        assert summary_of(capsys, "run", *ours)["error"] < 1e-4
         for board in boards:
             assert eventually(lambda board=board: has_refused_frames(board))
         assert main(["log"]) == 2

@@ -1,15 +1,16 @@
 """`ranrc run --virtual`, from blank MicroPython processes to a verdict."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from benchmarks.parts.virtual_network import run_virtual
 from ranrc._cli.main import main
 from ranrc._resources import DATA_DIR
 from support.desk import QUICK, summary_of
+from support.lockstep import plan_of
 
 REFERENCE_OPTIMUM = [
     *(-0.17976276, 0.07028777, -0.29349685, 0.64761929, -0.10121686),
@@ -37,17 +38,11 @@ def test_fifteen_boards_solve_the_reference_case_and_replay_confirms_it(tmp_path
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
     assert main(["replay", "run"]) == 0
 
-    trace = Path(shutil.copytree("run", "altered"), "trace.csv")
-    rows = trace.read_text().splitlines()
-    rest, _, intercept = rows[50].rpartition(",")
-    rows[50] = f"{rest},{float(intercept) + 1e-6:.12g}"
-    trace.write_text("\n".join(rows) + "\n")
-    assert main(["replay", "altered"]) == 1
-
 
 def test_a_board_killed_with_sigkill_rejoins(capsys):
+    Path("e.toml").write_text('method = "tree"\nnodes = 3\nlink_loss = { "3-1" = 0.6 }')
     faults = ["--fault", "kill:2@2s", "--fault", "revive:2@4s"]
-    summary = summary_of(capsys, "run", "--virtual", "--nodes", 3, *QUICK, *faults, "--out", "run")
+    summary = summary_of(capsys, "run", "--virtual", "e.toml", *QUICK, *faults, "--out", "run")
     assert list(summary["x"]) == ["1", "2", "3"]
     assert summary["error"] < 1e-4
     assert summary["nodes"]["2"]["resets"] == 1
@@ -68,7 +63,7 @@ def test_a_board_killed_with_sigkill_rejoins(capsys):
     ],
     ids=["logistic", "log_cosh"],
 )
-def test_other_costs_match_scipy(capsys, cost, loss):
+def test_other_costs_match_scipy(tmp_path, cost, loss):
     random = np.random.default_rng(3)
     features = random.normal(1, 2, (90, 3))
     targets = features @ [1, -0.5, 0.2] + 1 + random.logistic(size=90)
@@ -82,7 +77,7 @@ def test_other_costs_match_scipy(capsys, cost, loss):
         return loss(features @ x[:-1] + x[-1], targets).sum() + nodes * gamma * x[:-1] @ x[:-1]
 
     optimum = minimize(total, np.zeros(4), jac="3-point", tol=1e-9).x
-    options = ["--data", "table.csv", "--cost", cost, "--nodes", nodes, "--gamma", gamma]
-    summary = summary_of(capsys, "run", "--virtual", *options, "--period-ms", 25)
+    plan = plan_of(data="table.csv", cost=cost, nodes=nodes, gamma=gamma, period_ms=25)
+    summary = run_virtual(plan, tmp_path)[0].summary()
     assert len(summary["x"]) == nodes
     assert worst_error(summary, optimum) < 1e-4

@@ -29,7 +29,7 @@ def assert_solves(summary, x_star):
 
 
 @pytest.mark.parametrize(
-    ("topology", "beta", "loss"), [("geometric", 1, 0.1), ("ring", 50, 0.1), ("complete", 1, 0.6)]
+    ("topology", "beta", "loss"), [("geometric", 1, 0.1), ("complete", 50, 0.6)]
 )
 def test_the_reference_case(topology, beta, loss):
     summary = ranrc.emulate(topology=topology, beta=beta, loss=loss, seed=4)

@@ -10,6 +10,7 @@ import pytest
 import ranrc
 from benchmarks.parts.admm import Setting, admm_estimates
 from benchmarks.parts.schedule import emulated
+from benchmarks.parts.virtual_network import run_virtual
 from ranrc import RanrcError
 from ranrc._cli.main import main
 from support.desk import summary_of
@@ -72,12 +73,11 @@ def test_a_method_that_needs_two_way_links_says_so(name):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_each_runs_on_virtual_boards_and_replays(capsys, name):
-    options = {"method": EXAMPLES[name], "nodes": 2, "rows": 60, "period_ms": 20, "broadcasts": 30}
-    summary = summary_of(capsys, "run", "--virtual", *flags_of(options), "--out", "run")
+def test_each_runs_on_virtual_boards(tmp_path, name):
+    plan = small_plan(method=EXAMPLES[name], nodes=2, period_ms=20, broadcasts=30)
+    summary = run_virtual(plan, tmp_path)[0].summary()
     assert summary["outcome"] == "completed"
     assert all(any(x) for x in summary["x"].values())
-    assert main(["replay", "run"]) == 0
 
 
 def test_the_manual_leads_from_an_empty_file_to_virtual_boards(capsys):

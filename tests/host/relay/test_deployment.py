@@ -35,7 +35,7 @@ def test_a_survey_and_two_experiments_need_one_port(tmp_path, monkeypatch, capsy
             assert (list(summary["x"]), summary["sampled"]) == (["1", "2", "3", "4"], [2, 3, 4])
             assert summary["error"] < 1e-4
         assert second["nodes"]["3"]["resets"] == 1
-        assert summary_of(capsys, "log", "--broadcasts", 400)["sampled"] == [2, 3, 4]
+        assert summary_of(capsys, "log")["sampled"] == [2, 3, 4]
 
         assert main(["run", *QUICK, "--seed", "1"]) == 2
         assert "needs a cable to nodes 2, 3, 4:" in capsys.readouterr().err

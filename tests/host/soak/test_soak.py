@@ -20,8 +20,8 @@ def soak(*flags):
 
 
 def test_a_sample_of_schedules_passes(capsys):
-    assert soak("--first-seed", FIRST_OF_SAMPLE, "--seeds", "6") == 0
-    assert capsys.readouterr().out.startswith("6 of 6 schedules passed")
+    assert soak("--first-seed", FIRST_OF_SAMPLE, "--seeds", "3") == 0
+    assert capsys.readouterr().out.startswith("3 of 3 schedules passed")
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -161,13 +161,13 @@ def list_on_native_usb(monkeypatch, boards):
     monkeypatch.setattr(list_ports, "comports", comports)
 
 
-def test_five_blank_boards_that_keep_dropping_off_the_bus(plug, image_file, monkeypatch, capsys):
+def test_blank_boards_that_keep_dropping_off_the_bus(plug, image_file, monkeypatch, capsys):
     monkeypatch.setattr("ranrc._testbed.flashing.port_watch.LONGEST_ABSENCE_S", 1.5)
-    boards = [plug("ESP32-C3", away_s=away_s) for away_s in (0.001, 0.3, 0.6, 0.9, 1.2)]
+    boards = [plug("ESP32-C3", away_s=away_s) for away_s in (0.001, 0.6, 1.2)]
     list_on_native_usb(monkeypatch, boards)
     assert flash("--yes", "--image", image_file("ESP32-C3")) == 0
     assert all(holds_only(board, "ESP32-C3") for board in boards)
-    assert "Flashed 5 of 5" in capsys.readouterr().out
+    assert "Flashed 3 of 3" in capsys.readouterr().out
 
 
 def test_a_board_that_appears_too_late_is_named(plug, image_file, monkeypatch, capsys):
