@@ -15,6 +15,7 @@ _MAIN = "main.py"
 _PACKAGE = "nrc"
 _SETTINGS = "settings.json"
 _STAGED = ".part"
+_BRIEF = 16  # hexadecimal digits of a SHA-256
 _SPARE_BLOCKS = 4  # littlefs needs free blocks to rewrite a folder, and the firmware its counter
 
 _HELPERS = """\
@@ -70,9 +71,9 @@ for name in ALWAYS:
 flash = os.statvfs("/")
 print(json.dumps({
     "mac": binascii.hexlify(network.WLAN(network.STA_IF).config("mac"), ":").decode(),
-    "digests": {name: digest(name) for name in NAMES},
-    "sizes": {name: size(name) for name in NAMES + list(walk(PACKAGE))},
-    "package": list(walk(PACKAGE)),
+    "held": [(digest(name) or "")[:BRIEF] for name in NAMES],
+    "sizes": [size(name) for name in NAMES],
+    "others": [(name, size(name)) for name in walk(PACKAGE) if name not in NAMES],
     "root": os.listdir(),
     "foreign_main": size(MAIN) is not None and not is_testbeds(MAIN),
     "installed_main": is_as_installed(MAIN),
@@ -94,7 +95,7 @@ for name in FOLDERS:
 """
 
 _COMMIT = """
-damaged = [name for name in DIGESTS if digest(name) != DIGESTS[name]]
+damaged = [name for name in DIGESTS if (digest(name) or "")[:BRIEF] != DIGESTS[name]]
 if not damaged:
     for name in RENAMED:
         os.rename(name + STAGED, name)
@@ -116,12 +117,12 @@ class InstallReport:
 
 @dataclass(frozen=True)
 class _Flash:
-    """What _INSPECT finds."""
+    """What _INSPECT finds. It is terse, to fit the board's heap and the port's buffer."""
 
     mac: str
-    digests: dict[str, str | None]
-    sizes: dict[str, int | None]
-    package: list[str]  # a folder comes after its content
+    held: list[str]  # for each name asked, the start of its digest
+    sizes: list[int | None]
+    others: list[tuple[str, int]]  # in the package, with sizes; a folder comes after its content
     root: list[str]
     foreign_main: bool
     installed_main: bool  # it is a copy of a program on the computer
@@ -143,10 +144,12 @@ def install(
     """
     wanted = {**create_only, **files}
     flash = _inspect(board, list(wanted), always)
-    created = [name for name in create_only if flash.sizes[name] is None]
-    changed = [name for name in files if flash.digests[name] != _digest(files[name])]
+    held = dict(zip(wanted, flash.held, strict=True))
+    sizes = dict([*zip(wanted, flash.sizes, strict=True), *flash.others])
+    created = [name for name in create_only if sizes[name] is None]
+    changed = [name for name in files if held[name] != _digest(files[name])]
     folders = remote.folders_of(wanted)
-    stale = [name for name in flash.package if name not in wanted and name not in folders]
+    stale = [name for name, _ in flash.others if name not in folders]
     copied = changed + created
     skipped = tuple(name for name in wanted if name not in copied)
     if not copied and not stale:
@@ -158,7 +161,7 @@ def install(
     keeps_main = flash.foreign_main and _MAIN not in files
     doomed = [*([] if keeps_main else [_MAIN]), *stale, *payload]
     payload |= {name + _STAGED: wanted[name] for name in renamed}
-    _check_room(board, flash, payload, doomed)
+    _check_room(board, flash, payload, [sizes.get(name) or 0 for name in doomed])
 
     is_update = flash.installed_main and LIBRARY_SETTINGS in files
     is_displaced = flash.foreign_main and _MAIN in changed and not is_update
@@ -201,11 +204,11 @@ def _inspect(board: Board, names: list[str], always: Mapping[str, bytes] = {}) -
     return flash
 
 
-def _check_room(board: Board, flash: _Flash, payload: dict[str, bytes], doomed: list[str]) -> None:
+def _check_room(board: Board, flash: _Flash, payload: dict[str, bytes], freed: list[int]) -> None:
     block = flash.block_bytes
     needed = sum(len(content) // block + 1 for content in payload.values()) + _SPARE_BLOCKS
     # Small files may live inside their folder's block, so only whole blocks count as freed.
-    available = flash.free_blocks + sum((flash.sizes[name] or 0) // block for name in doomed)
+    available = flash.free_blocks + sum(size // block for size in freed)
     if needed > available:
         raise RanrcError(
             f"{board}: the files need {needed * block >> 10} KiB of flash and "
@@ -219,9 +222,9 @@ def _unused_backup(flash: _Flash) -> str:
 
 
 def _given(code: str, **constants: object) -> str:
-    constants |= {"MAIN": _MAIN, "LIBRARY_SETTINGS": LIBRARY_SETTINGS}
+    constants |= {"BRIEF": _BRIEF, "MAIN": _MAIN, "LIBRARY_SETTINGS": LIBRARY_SETTINGS}
     return "".join(f"{name} = {value!r}\n" for name, value in constants.items()) + code
 
 
 def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+    return hashlib.sha256(content).hexdigest()[:_BRIEF]
