@@ -16,10 +16,10 @@ from ranrc._firmware_build.compiler import firmware_files, native_arch
 from ranrc._problem.costs import Floats
 from ranrc._problem.regression import Regression
 from ranrc._runs.records import Wake, decode
+from ranrc._testbed.chips import virtual_chip
 from ranrc._virtual.interpreter import STAND_INS, find_interpreter
 
 _SCRIPTS = Path(__file__).parents[1] / "micropython"
-_BOARD_HEAP_BYTES = 100 * 1024
 _AMPLE_HEAP_BYTES = 4 << 20
 BASELINE_EPSILON = 0.01
 
@@ -63,7 +63,7 @@ class _Stage:
 
     def cpu_s(self, node: int, measurement: str = "cpu") -> float:
         """This node's share of the mean time per round."""
-        return self._measure(measurement, node, _BOARD_HEAP_BYTES)["cpu_s"] / self._rounds
+        return self._measure(measurement, node, virtual_chip().heap_bytes)["cpu_s"] / self._rounds
 
     def memory(self) -> dict[str, int]:
         """The worst of all nodes."""
