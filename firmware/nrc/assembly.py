@@ -17,7 +17,7 @@ _METHODS = {
     "general tree": "extras.general.tree",
     "paper": "extras.paper",
     "subgradient": "extras.subgradient",
-    "tree": "extras.tree",
+    "tree": "extras.tree.in_integers",
 }
 _COSTS = {"huber": "huber", "general": "extras.general.cost", "model": "extras.general.model"}
 

@@ -12,7 +12,7 @@ MOST_ROWS = const(8000)  # a whitened feature is below the root of all rows, so 
 LARGEST = const(10**15)  # its square, summed over all rows, is still a float
 # Each of these modules has a `build`.
 _COSTS = {"huber": "huber", "squares": "extras.costs.squares", "logistic": "extras.costs.logistic"}
-METHODS = {"tree": "extras.tree", "auto": "ranrc"}
+METHODS = {"tree": "extras.tree.in_integers", "auto": "ranrc"}
 
 
 def digest(content: bytes | bytearray | array, earlier: int = 0) -> int:

@@ -8,25 +8,15 @@ from time import ticks_add, ticks_diff, ticks_ms
 from micropython import const
 
 from nrc.board import records
-from nrc.extras.relay import orders
+from nrc.extras.relay import layout, orders
+from nrc.extras.relay.layout import AGE_AT, EVERY_AT, PIECES_AT, STATE_AT
 from nrc.frames import RELAY, TAG_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from nrc.board.radio import Radio
 
-# As in layout.py.
-_PIECE = const(1)
-_SAMPLES = const(2)
-_PIECES_AT = const(10)
-_EVERY_AT = const(12)
-_GATEWAY = const(0)
-_PIECE_BYTES = const(144)
-_AGE_AT = const(10)
-_STATE_AT = const(18)
-_FETCHING = const(1)
 
-_NO_ROUTE = const(255)
 _ECHO_WAKES = const(3)
 _NEWS_WAKES = const(6)
 _REMINDER_WAKES = const(32)
@@ -42,7 +32,7 @@ class Carrier:
         self._seal = orders.seal()
         self._order = orders.read("order.bin")
         self._duty = orders.duty(self._order, identity)
-        self._hops = _NO_ROUTE  # to the nearest gateway
+        self._hops = layout.NO_ROUTE  # to the nearest gateway
         self._wakes = 0
         self._news = _NEWS_WAKES  # wakes for which the order is still repeated at each
         self._serving = 0  # the same for the setup
@@ -54,20 +44,20 @@ class Carrier:
                 orders.write("order.bin", frame)
                 self._order, self._news = frame, _NEWS_WAKES
                 self._follow_order()
-        elif len(frame) > 3 and frame[1] == _SAMPLES:
+        elif len(frame) > 3 and frame[1] == layout.SAMPLES:
             # Samples go one hop nearer. Those of a board with no route go everywhere.
-            is_for_me = frame[2] in (self._hops + 1, _NO_ROUTE) or not self._hops
+            is_for_me = frame[2] in (self._hops + 1, layout.NO_ROUTE) or not self._hops
             is_echo = frame[2] < self._hops
             at, fresh, echoed = 3, [], []
-            while at + _STATE_AT < len(frame) - TAG_BYTES and frame[at] > _STATE_AT:
+            while at + STATE_AT < len(frame) - TAG_BYTES and frame[at] > STATE_AT:
                 sample = frame[at : at + frame[at]]
                 at += frame[at]
                 held = self._held.get(sample[1])
-                stamp = sample[2:_AGE_AT]  # boot and wake
-                is_new = not (held and held[1]) or stamp > bytes(held[3][2:_AGE_AT])
-                if is_new and (is_for_me or sample[_STATE_AT] == _FETCHING):
+                stamp = sample[2:AGE_AT]  # boot and wake
+                is_new = not (held and held[1]) or stamp > bytes(held[3][2:AGE_AT])
+                if is_new and (is_for_me or sample[STATE_AT] == layout.FETCHING):
                     fresh.append(sample)
-                elif is_echo and held and stamp == bytes(held[3][2:_AGE_AT]):
+                elif is_echo and held and stamp == bytes(held[3][2:AGE_AT]):
                     echoed.append(held)
             if (fresh or echoed) and self._seal.is_authentic(frame):
                 for held in echoed:
@@ -81,14 +71,14 @@ class Carrier:
         self._radio.send(self._order)
 
     def _is_time_to_sample(self) -> bool:
-        return self._news == _NEWS_WAKES or not self._wakes % self._order[_EVERY_AT]
+        return self._news == _NEWS_WAKES or not self._wakes % self._order[EVERY_AT]
 
     def _publish(self, state: int, body: bytes) -> None:
-        stamp = (_STATE_AT + 1 + len(body), self._identity, self._boot, self._wakes + 1)
+        stamp = (STATE_AT + 1 + len(body), self._identity, self._boot, self._wakes + 1)
         self._hold(struct.pack(">BBIII4sB", *stamp, 0, self._order[2:6], state) + body)
 
     def _hold(self, sample: bytes) -> None:
-        age = struct.unpack_from(">I", sample, _AGE_AT)[0]
+        age = struct.unpack_from(">I", sample, AGE_AT)[0]
         if age < _OLDEST_MS:
             if sample[1] not in self._held:
                 gc.collect()  # so that it fills a gap, and splits none of the larger free blocks
@@ -97,8 +87,8 @@ class Carrier:
             entry[0] = min(entry[0], self._wakes) if entry[1] else self._wakes
             entry[1], entry[2] = _MOST_SENDS, ticks_add(ticks_ms(), -age)
             entry[3][:] = sample
-            if sample[_STATE_AT] == _FETCHING:
-                self._serving = 2 * self._order[_EVERY_AT]
+            if sample[STATE_AT] == layout.FETCHING:
+                self._serving = 2 * self._order[EVERY_AT]
 
     def _carry(self) -> None:
         """Call once a wake."""
@@ -106,13 +96,16 @@ class Carrier:
         if self._news or self._wakes % _REMINDER_WAKES == _REMINDER_WAKES - 1:
             self._radio.send(order)
         if self._serving and orders.read("setup", 4) == order[6:10]:
-            index = self._wakes % order[_PIECES_AT]
-            piece = orders.read("setup", _PIECE_BYTES, index * _PIECE_BYTES)
-            self._send(struct.pack(">BB4sB", RELAY, _PIECE, order[6:10], index), piece)
+            index = self._wakes % order[PIECES_AT]
+            piece = orders.read("setup", layout.PIECE_BYTES, index * layout.PIECE_BYTES)
+            self._send(
+                struct.pack(layout.PIECE_HEAD, RELAY, layout.PIECE, order[6:10], index), piece
+            )
         samples = self._due_samples()
         if samples and (self._hops or self._serving):
-            self._send(bytes((RELAY, _SAMPLES, self._hops)), *samples)
-        for sample in samples if (self._identity, 0) in orders.clauses(order, _GATEWAY) else ():
+            self._send(bytes((RELAY, layout.SAMPLES, self._hops)), *samples)
+        is_gateway = (self._identity, 0) in orders.clauses(order, layout.GATEWAY)
+        for sample in samples if is_gateway else ():
             text = b2a_base64(sample, newline=False).decode()  # type: ignore[arg-type]
             print(records.line(records.RELAYED, text))
         self._wakes += 1
@@ -125,18 +118,18 @@ class Carrier:
         for entry in sorted(self._held.values()):
             due, sends, taken, sample = entry
             if sends and due <= self._wakes and len(sample) <= room:
-                struct.pack_into(">I", sample, _AGE_AT, ticks_diff(ticks_ms(), taken))
+                struct.pack_into(">I", sample, AGE_AT, ticks_diff(ticks_ms(), taken))
                 samples.append(sample)
                 room -= len(sample)
                 # Losses add up over hops. So it goes twice, unless it is heard to travel on.
-                is_unsure = sends == _MOST_SENDS and 1 < self._hops < _NO_ROUTE
+                is_unsure = sends == _MOST_SENDS and 1 < self._hops < layout.NO_ROUTE
                 entry[0] = self._wakes + _ECHO_WAKES if is_unsure else self._overdue_at()
                 entry[1] = sends - 1
         return samples
 
     def _overdue_at(self) -> int:
         """When a sample goes again, for want of a newer one."""
-        return self._wakes + 3 * self._order[_EVERY_AT] // 2
+        return self._wakes + 3 * self._order[EVERY_AT] // 2
 
     def _send(self, *parts: bytes | bytearray) -> None:
         frame = bytearray().join(parts + (bytes(TAG_BYTES),))

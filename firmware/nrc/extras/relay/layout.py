@@ -1,7 +1,4 @@
-"""The formats of the relay's frames, for the host and for `standby`.
-
-The code that runs beside a node has no heap to spare for these names, and has its own constants.
-"""
+"""The formats of the relay's frames, for boards and for the host."""
 
 from micropython import const
 
@@ -13,6 +10,7 @@ BEACON = const(3)
 # RELAY, ORDER, number, the setup's name, its pieces, mode, wakes between samples, standby's
 # period in 10 ms, and beacons to send. Clauses follow, each a node, a kind and a value.
 ORDER_HEAD = ">BBI4sBBBBH"
+NUMBER_END, PIECES_AT, MODE_AT, EVERY_AT, CLAUSES_AT = 6, 10, 11, 12, 16
 RUN = const(0)
 STAND_BY = const(1)
 GATEWAY = const(0)
@@ -27,6 +25,8 @@ PIECE_BYTES = const(144)
 # After RELAY, SAMPLES and the sender's hops to a gateway come samples. Each has its length, node,
 # boot, wake, age in ms, the number of the node's order, and a state, which decides the body.
 SAMPLE_HEAD = ">BBIIIIB"
+AGE_AT, STATE_AT = 10, 18
+NO_ROUTE = const(255)  # as hops
 RUNNING = const(0)  # STATUS, masks of members and of listeners, x, and a few LINKs
 FETCHING = const(1)
 READY = const(2)

@@ -10,17 +10,14 @@ from time import sleep_ms
 import machine
 from micropython import const
 
+from nrc.extras.relay import layout
+from nrc.extras.relay.layout import CLAUSES_AT, MODE_AT, NUMBER_END
 from nrc.frames import TAG_BYTES, Seal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from nrc.board.radio import Radio
 
-_NUMBER_END = const(6)  # see layout.py
-_MODE_AT = const(11)
-_CLAUSES_AT = const(16)
-_KILL = const(1)
-_REBOOT = const(2)
 _FAREWELL_COPIES = const(6)
 
 
@@ -46,22 +43,22 @@ def write(path: str, content: bytes) -> None:
 
 def clauses(order: bytes, kind: int) -> list[tuple[int, int]]:
     """The node and value of each."""
-    starts = range(_CLAUSES_AT, len(order) - TAG_BYTES - 2, 3)
+    starts = range(CLAUSES_AT, len(order) - TAG_BYTES - 2, 3)
     return [(order[at], order[at + 2]) for at in starts if order[at + 1] == kind]
 
 
 def duty(order: bytes, node: int) -> tuple | None:
     """None if the node is not to run, or cannot yet. A board restarts when this changes."""
     name = order[6:10]
-    if order[_MODE_AT] or (node, 0) in clauses(order, _KILL) or read("setup", 4) != name:
+    if order[MODE_AT] or (node, 0) in clauses(order, layout.KILL) or read("setup", 4) != name:
         return None
-    return name, dict(clauses(order, _REBOOT)).get(node)
+    return name, dict(clauses(order, layout.REBOOT)).get(node)
 
 
 def is_newer(frame: bytes, order: bytes) -> bool:
     """Whether it claims to be an order that replaces this one. The tag is yet to be checked."""
-    is_order = len(frame) >= _CLAUSES_AT + TAG_BYTES and not frame[1]
-    return is_order and frame[:_NUMBER_END] > order[:_NUMBER_END]
+    is_order = len(frame) >= CLAUSES_AT + TAG_BYTES and not frame[1]
+    return is_order and frame[:NUMBER_END] > order[:NUMBER_END]
 
 
 def heed(frame: bytes, radio: "Radio") -> None:

@@ -4,6 +4,7 @@ import struct
 
 from micropython import const
 
+from nrc.extras.relay import layout
 from nrc.extras.relay.carrier import Carrier
 from nrc.extras.relay.orders import clauses
 from nrc.fixed import MAX_GAP
@@ -13,12 +14,7 @@ if TYPE_CHECKING:
     from nrc.board.radio import Radio
     from nrc.node import Node
 
-# As in layout.py.
-_GATEWAY = const(0)
-_CUT = const(3)
-_RUNNING = const(0)
 
-_NO_ROUTE = const(255)
 _LINKS_PER_SAMPLE = const(4)
 
 
@@ -33,20 +29,18 @@ class Sampler(Carrier):
         self._members: list[int] | None = None  # when the route was last worked out
 
     def _note_status(self, fields: tuple) -> None:
-        """The fields of a status record."""
-        epoch, cause, members, listeners, _, *counts, slow, late_ms, holding, heap, ram = fields[
-            2:
-        ]
+        """The fields of a status record, after the node and its boot."""
+        epoch, cause, members, listeners, _, *counts, slow, late_ms, holding, heap, ram = fields
         view = (self._experiment, epoch, cause.encode(), holding == "true", slow == "true")
         counts = [count & 0xFFFF for count in [heap >> 4, ram >> 4] + counts]
         width = max(self._node.membership.links or b"\1") // 8 + 1
         masks = members.to_bytes(width, "big") + listeners.to_bytes(width, "big")
-        self._status[:] = struct.pack(">2sI2sBBI9H", *view, late_ms, *counts) + masks
+        self._status[:] = struct.pack(layout.STATUS, *view, late_ms, *counts) + masks
 
     def wake(self, receptions: memoryview, status: tuple | None) -> list[int]:
         """Takes what the wake's records held. Returns the senders that the node is to ignore."""
         if status:
-            self._note_status(status)
+            self._note_status(status[2:])
         for at in range(0, len(receptions), 5):
             for tally in self._tallies:
                 if tally[0] == receptions[at] and not receptions[at + 1]:
@@ -58,9 +52,10 @@ class Sampler(Carrier):
             self._hops = self._route()
         if self._is_time_to_sample():
             body = bytes(self._status) + bytes(self._node.method.x) + self._next_links()
-            self._publish(_RUNNING, body)
+            self._publish(layout.RUNNING, body)
         self._carry()
-        return [sender for node, sender in clauses(self._order, _CUT) if node == self._identity]
+        cuts = clauses(self._order, layout.CUT)
+        return [sender for node, sender in cuts if node == self._identity]
 
     def _next_links(self) -> bytes:
         chosen = self._tallies[:_LINKS_PER_SAMPLE]
@@ -68,14 +63,14 @@ class Sampler(Carrier):
         links = b""
         for sender, heard, spanned, _ in chosen:
             silence = min(self._node.inboxes[sender].silent_wakes, 255)
-            links += struct.pack(">BHHB", sender, heard, spanned, silence)
+            links += struct.pack(layout.LINK, sender, heard, spanned, silence)
         return links
 
     def _route(self) -> int:
         """Hops to the nearest gateway in the node's own part, where every link is vouched for."""
         membership = self._node.membership
         self._members, links = membership.members, membership.links
-        near = {node for node, _ in clauses(self._order, _GATEWAY) if node in self._members}
+        near = {node for node, _ in clauses(self._order, layout.GATEWAY) if node in self._members}
         for hops in range(len(self._members)):
             if self._identity in near:
                 return hops
@@ -83,4 +78,4 @@ class Sampler(Carrier):
             near = {
                 links[at] for at in starts if links[at + 1] in near and membership.is_alive(at)
             }
-        return _NO_ROUTE
+        return layout.NO_ROUTE

@@ -4,13 +4,3 @@ A broadcast holds x, which spreads from the root to all who hear it, and the sum
 models of the sender's subtree, which only its parent uses. Both are state and not mass: the
 newest counts, so a loss only delays.
 """
-
-from array import array
-
-from nrc.node import Method
-
-
-def build(objective, x: array, _step: float, delays: str = "") -> Method:  # noqa: ANN001
-    from nrc.extras.tree.in_integers import IntegerTree
-
-    return IntegerTree(objective, x, delays)

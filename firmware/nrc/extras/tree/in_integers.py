@@ -98,3 +98,7 @@ class IntegerTree(Member):
             self._is_cold = not oldest
             if root.step(self._sum, oldest, self._version):
                 self._version = max(self._version, FROM_EARLIER_EPOCH) + 1
+
+
+def build(objective: Objective, x: array, _step: float, delays: str = "") -> IntegerTree:
+    return IntegerTree(objective, x, delays)

@@ -31,9 +31,9 @@ _OTHER_FIRMWARE = (
     "replay it with the ranrc that made it"
 )
 _OWN_COST = (
-    "note: this run has a cost or method file, where math.exp and the like, or arithmetic between "
-    "two constants, can differ in the last bit between a board and this computer; that is enough "
-    "for a mismatch (see docs/replay.md)"
+    "note: this run has a cost or method file, where some functions of math, or arithmetic "
+    "between constants, can differ in the last bit between a board and this computer; that is "
+    "enough for a mismatch (see docs/replay.md)"
 )
 
 
