@@ -133,7 +133,7 @@ class Fit:
                 if is_late or self._may_leave(agreed_at):
                     return self.model
             elif is_late:
-                raise TimeoutError(self.why)
+                raise asyncio.TimeoutError(self.why)  # noqa: UP041  # a board has no other
             await asyncio.sleep_ms(min(wait_ms, _POLL_MS))
 
     def sleep(self, seconds: float, deep: bool = False) -> None:

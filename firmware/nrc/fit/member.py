@@ -14,7 +14,7 @@ from nrc.fit.graph import thinned
 from nrc.fit.model import Model, pack_model
 from nrc.fit.problem import MOST_BOARDS, Problem, Rows
 from nrc.fit.roster import Roster
-from nrc.fit.round import Round, pack_call, read_call
+from nrc.fit.rounds import Round, pack_call, read_call
 from nrc.frames import HEADER, HEADER_BYTES, TAG_BYTES
 
 _HEARTBEAT_WAKES = const(32)
@@ -27,7 +27,7 @@ _STRANGER_WAKES = const(256)
 class Member:
     def __init__(self, identity: int, key: bytes, life: int, problem: Problem, rows: Rows) -> None:
         self.model: Model | None = None
-        self.covered = 0  # how many of the rows added in this life a model has had
+        self.covered = 0  # how many of the rows added in this life the model has
         self.clock_ms = 0  # the fleet's, which is that of its fastest board
         self.is_busy = False
         self.roster = Roster(identity, life)
@@ -71,8 +71,7 @@ class Member:
     def adopt(self, packed: bytes) -> None:
         self.model = model = Model(self._problem, packed)
         self._adopted_at, self._refused = self._wakes, None
-        if model.stamp_of(self._identity) == self._pledged:
-            self.covered = self._pledged[0]
+        self.covered = self._pledged[0] if model.stamp_of(self._identity) == self._pledged else 0
         if self.round and self.round.id == model.round:
             self.round = None
 
