@@ -1,7 +1,7 @@
 """The node as a library: boards fit one model to their own rows, with no computer.
 
 `Fit` is all that a program uses, and with `guest` all that does I/O. Below it, read `member`,
-which finds out from the `roster` when a `round` is due, and then that round's `chair`.
+which learns from the `roster` when a round is due, then `rounds`, and then `chair`.
 """
 
 import gc

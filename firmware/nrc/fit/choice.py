@@ -10,7 +10,7 @@ from nrc.fit.census import Census, hypot
 from nrc.fit.problem import Problem
 from nrc.fit.scale import Scale, secant
 
-_LOG_ODDS = const(3)  # the spread of a logistic fit's predictions
+_LOG_ODDS = const(5)  # the spread of a logistic fit's predictions
 
 
 class Undetermined(Exception):
@@ -30,7 +30,7 @@ def choose_scale(problem: Problem, census: Census) -> Scale:
         residual = min(census.factor[-1][0] / root, bulk)  # that of least squares, if it is less
         if cost == "huber":
             beta, has_outliers = problem.beta or bulk, spread > 8 * bulk
-            spread = min(spread, 8 * bulk)
+            spread = 2 * bulk if has_outliers else spread
     curvature = secant(cost, beta, residual) / census.boards
     ridge = sqrt(2 * problem.gamma)
     for j in range(features if ridge else 0):

@@ -50,6 +50,7 @@ class Member:
         return bool(self.roster.aside_wakes) or not (self.is_busy or self.roster.fresh_wakes)
 
     def why(self) -> str | None:
+        self._announce()
         holders, wanted = len(self._holders()), self._problem.at_least
         if self.roster.twin_wakes:
             return "another board has the id %d too; install one of them anew" % self._identity

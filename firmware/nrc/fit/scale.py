@@ -13,7 +13,7 @@ from nrc.fit.problem import Problem
 from nrc.fixed import SHARE_LIMIT, X_LIMIT, kernels, triangle, zeros
 from nrc.huber import NARROWEST_INTEGER_BETA
 
-_RANGE_IN_SPREADS = const(16)
+_RANGE_IN_SPREADS = const(8)
 _PRODUCT_BITS = const(22)  # that are dropped from f . x, to make a prediction
 _RIDGE_BITS = const(8)
 _LARGEST_H = const(1 << 25)

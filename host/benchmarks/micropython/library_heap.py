@@ -1,4 +1,4 @@
-"""A board's program that keeps adding rows, and prints the least free heap between two polls."""
+"""A board's program that keeps adding rows, and prints its free heap: the least, and the last."""
 
 import asyncio
 import gc
@@ -33,7 +33,7 @@ async def main() -> None:
         fit.poll()
         least = min(least, free_bytes())
         await asyncio.sleep_ms(20)
-    print("least free", least)
+    print("free", least, free_bytes())
 
 
 asyncio.run(main())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -97,15 +98,28 @@ def _draw_run(panels: dict[str, Axes], run: Run, by_node: ScalarMappable | None)
     style = pen(run) | {"linewidth": 0.7, "alpha": 0.75 if by_node else 0.45}
     if by_node:
         style["color"] = by_node.to_rgba(np.array([rows[0, 1] for rows in stretches]))
-    fits, ink = run.fits(), INK if by_node else run.colour
+    drift = _moving_optimum(run)
+    fits, ink = [] if len(drift) else run.fits(), INK if by_node else run.colour
     for index, name in enumerate(run.columns):
         curves = [rows[:, [0, 2 + index]] for rows in stretches]
         thinned = [c[keep_extremes(c[:, 1], n)] for c, n in zip(curves, buckets, strict=True)]
         axes = panels[name]
         axes.add_collection(LineCollection(thinned, **style))
+        dashed: dict[str, Any] = {"color": ink, "linewidth": 0.8, "dashes": (4, 3)}
+        if len(drift):
+            axes.step(drift[:, 0], drift[:, 1 + index], where="post", **dashed)
         for optimum in filter(math.isfinite, (fit.optimum[index] for fit in fits)):
-            axes.axhline(optimum, color=ink, linewidth=0.8, dashes=(4, 3))
+            axes.axhline(optimum, **dashed)
         axes.autoscale_view()
+
+
+def _moving_optimum(run: Run) -> Floats:
+    """Rows of time and x*, if rows were fed. Before the first model they are too few to show."""
+    if not (run.summary.get("drift") and len(run.trace)):
+        return np.empty((0, 0))
+    drift = np.array(run.summary["drift"], float)
+    drift = np.vstack([drift, [run.summary["time_s"], *drift[-1, 1:]]])
+    return drift[np.searchsorted(drift[:, 0], run.trace[0, 0], "right") - 1 :]
 
 
 def _unbroken_stretches(run: Run) -> list[Floats]:
