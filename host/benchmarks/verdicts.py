@@ -1,99 +1,86 @@
-"""Is "success" true on awkward tables? Each is scored by a solver that shares no code with ranrc.
+"""Is "success" true of every coefficient, on awkward tables, costs and networks?
 
-python -m benchmarks.verdicts [COUNT]
+Each run is scored by a solver that shares no code with ranrc. Exits with 1 if a promise is broken.
 """
 
 import re
 import sys
 import tempfile
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import ranrc
+from benchmarks.parts import awkward
+from benchmarks.parts.yardstick import UNTUNED, new_parser
+from ranrc._sweep.pool import run_all
 
-Floats = NDArray[np.float64]
+# Taken in turn.
+_KINDS = (
+    *[awkward.draw_table, awkward.draw_general_cost] * 8,
+    *[awkward.draw_zero_optimum] * 3,
+    awkward.draw_gateway,
+)
 
 
-def draw_table(seed: int) -> tuple[Floats, Floats, dict[str, Any]]:
-    """Features, targets and options, with each kind of awkwardness in about half of the tables."""
+def is_right(summary: dict[str, Any], best: awkward.Answer) -> bool:
+    """At the default tolerance, each coefficient of each node must be within a hundredth of its
+    standard error, or a thousandth of its size without the offset. One that the rows cannot tell
+    from 0 may instead explain under 1e-5 of the target. And the error must be as the tolerance
+    says, unless all of x* is lost in its standard errors.
+    """
+    misses, tolerance = np.abs(list(summary["x"].values()) - best.x), summary["tolerance"]
+    size = np.abs(best.x - best.offsets)
+    is_like_zero = size <= np.maximum(10 * best.errors, 1e-9 * best.spans)
+    scale = np.maximum(100 * best.errors, np.where(is_like_zero, best.spans / 10, 10 * size))
+    has_length = (np.abs(best.x) > best.errors / 10).any()
+    error = np.linalg.norm(misses, axis=1).max() / np.linalg.norm(best.x) if has_length else 0
+    return bool((misses <= tolerance * scale).all() and error <= tolerance)
+
+
+def judge_draw(seed: int) -> str:
+    """How the run ended. A word in capitals is a broken promise."""
     random = np.random.default_rng(seed)
-
-    def sometimes(least: float, most: float, otherwise: float, count: int = 1) -> Floats:
-        """A number with an exponent in that range."""
-        values = 10 ** random.uniform(least, most, count)
-        return np.where(random.random(count) < 0.4, values, otherwise)
-
-    rows, width = random.integers(12, 60), int(random.integers(1, 5))
-    features = random.normal(size=(rows, width))
-    if random.random() < 0.2:
-        features = random.uniform(0, 1, (rows, 1)) ** np.arange(1, width + 1)
-    elif width > 1 and random.random() < 0.5:
-        features[:, -1] = features[:, 0] + 10 ** random.uniform(-7, -1) * features[:, -1]
-    targets = features @ (random.normal(size=width) * sometimes(-6, 0, 1, width))
-    targets += targets.std() * (sometimes(-9, -2, 0.3) * random.normal(size=rows))
-    targets = (targets + sometimes(-6, 5, 0)) * sometimes(-5, 7, 1)
-    features = (features + sometimes(0, 6, 0, width)) * sometimes(-7, 7, 1, width)
-    options = {
-        "cost": str(random.choice(["squares", "huber"])),
+    network = {
         "nodes": int(random.integers(2, 5)),
         "topology": str(random.choice(["ring", "complete"])),
+        "method": str(random.choice(UNTUNED)),
         "tolerance": float(random.choice([1e-3, 1e-4, 1e-4, 1e-5])),
         "seed": seed,
     }
-    return features, targets, options
-
-
-def best_fit(features: Floats, targets: Floats, beta: float | None) -> Floats:
-    """By reweighted least squares, in an orthonormal basis of the centred columns."""
-    mean, level = features.mean(axis=0), targets.mean()
-    basis, triangle = np.linalg.qr(np.column_stack([features - mean, np.ones(len(targets))]))
-    fit = basis.T @ (targets - level)
-    for _ in range(500 if beta else 0):
-        reach = np.abs(basis @ fit - (targets - level)) + beta
-        weighted = basis.T * (reach + beta) / reach**2
-        fit = np.linalg.solve(weighted @ basis, weighted @ (targets - level))
-    *slopes, intercept = np.linalg.solve(triangle, fit)
-    return np.append(slopes, intercept + level - mean @ slopes)
-
-
-def judge_table(seed: int, folder: Path) -> str:
-    """How the run ended. A word in capitals is a broken promise."""
-    features, targets, options = draw_table(seed)
-    np.savetxt(folder / "table.csv", np.column_stack([features, targets]), delimiter=",")
-
-    def run(**changes: Any) -> tuple[dict[str, Any], bool]:
-        summary = ranrc.emulate(data=folder / "table.csv", **options | changes)
-        best = best_fit(features, targets, summary["beta"])
-        distance = np.linalg.norm(list(summary["x"].values()) - best, axis=1).max()
-        return summary, distance <= summary["tolerance"] * np.linalg.norm(best)
-
-    try:
-        summary, is_right = run()
-    except ranrc.RanrcError:
-        return "refused"
-    if summary["success"]:
-        return "solved" if is_right else "WRONG"
-    named = re.search(r"precision.*--tolerance (\S+)", summary["cause"])
-    if named is None:
-        return "unsolved, for another cause"
-    if not any("precision" in note for note in summary["notes"]):
-        return "UNFORESEEN"
-    summary, is_right = run(tolerance=named[1])
-    return "solved at the named tolerance" if summary["success"] and is_right else "OUT OF REACH"
-
-
-def main(count: int) -> int:
     with tempfile.TemporaryDirectory() as folder:
-        endings = [judge_table(seed, Path(folder)) for seed in range(count)]
-    for ending, times in Counter(endings).most_common():
-        seeds = [seed for seed in range(count) if endings[seed] == ending]
-        print(f"{times:5} {ending}", f"(seeds {seeds})" if times < 20 else "")
-    return any(map(str.isupper, endings))
+        draw = _KINDS[seed % len(_KINDS)](random, Path(folder))
+        try:
+            summary = ranrc.emulate(**network | draw.options)
+        except ranrc.RanrcError:
+            return "refused"
+        if summary["success"]:
+            return "solved" if is_right(summary, draw.answer(summary)) else "WRONG"
+        named = re.search(r"precision.*--tolerance (\S+)", summary["cause"])
+        if named is None:
+            return f"{summary['outcome']}, for another cause"
+        if not any("precision" in note for note in summary["notes"]):
+            return "UNFORESEEN"
+        summary = ranrc.emulate(**network | draw.options | {"tolerance": named[1]})
+    if not summary["success"]:
+        return "OUT OF REACH"
+    return "solved at the named tolerance" if is_right(summary, draw.answer(summary)) else "WRONG"
+
+
+def main() -> int:
+    parser = new_parser("verdicts", __doc__)
+    parser.add_argument("count", type=int, nargs="?", default=1000, help="by default 1,000 draws")
+    args = parser.parse_args()
+    pool = {"workers": args.workers, "scheduler": args.scheduler}
+    seeds = defaultdict(list)
+    for seed, ending in run_all(judge_draw, range(args.count), description="draws", **pool):
+        seeds[_KINDS[seed % len(_KINDS)].__name__.removeprefix("draw_"), ending].append(seed)
+    for (kind, ending), found in sorted(seeds.items()):
+        print(f"{len(found):5} {kind}: {ending}", f"(seeds {found})" if len(found) < 20 else "")
+    return any(ending.isupper() for _, ending in seeds)
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 1000))
+    sys.exit(main())

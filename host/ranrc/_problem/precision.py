@@ -32,7 +32,6 @@ class Precision:
     tolerance: float  # a round one that is within reach
     explanation: str
     jitter: Floats  # how far rounding keeps moving each entry of x
-    reach: Floats  # how far from x* it may leave each
 
 
 def find_precision(
@@ -85,7 +84,6 @@ def find_precision(
             f"to do better, {remedy}"
         ),
         jitter=_NOISE_MARGIN * noise,
-        reach=reach,
     )
 
 

@@ -11,7 +11,6 @@ from ranrc._runs.monitor import Monitor
 
 RECENT_PERIODS = 400
 _DIVERGED = 1000  # times as far from x* as the start, or as 0
-_WITHIN_REACH = 3  # times the estimate of what rounding does
 
 
 def why_inaccurate(monitor: Monitor) -> str | None:
@@ -107,9 +106,5 @@ def _is_at_floor(monitor: Monitor, nodes: list[int]) -> bool:
     plan = monitor.plan
     if plan.method.file:  # it computes in floats, and in its own way
         return False
-    solution, precision = plan.problem.solution(nodes), plan.precision(nodes)
-    return precision.tolerance > plan.experiment.tolerance and all(
-        solution.tolerance_met(x) <= precision.tolerance
-        and (np.abs(solution.miss(x)) <= _WITHIN_REACH * precision.reach).all()
-        for x in monitor.estimates(nodes)
-    )
+    met = max(map(plan.problem.solution(nodes).tolerance_met, monitor.estimates(nodes)))
+    return met <= plan.precision(nodes).tolerance > plan.experiment.tolerance

@@ -4,8 +4,8 @@ A node takes the mean of its x and those that it has just heard, and from there 
 Newton step, within a trust radius. No node knows the network's cost, so none can test a step.
 Instead all keep slow enough for the masses to follow, as the paper's small epsilon does:
 
-- The radius grows while it holds back steps that lead the same way. It shrinks when a step turns
-  back, or changes the node's own h by much beside z.
+- The radius grows while it holds back steps that lead the same way. It shrinks when one of those
+  turns back, or a step changes the node's own h by much beside z.
 - The pace, which scales the step and that growth, drops at each turn and recovers slowly.
 - If h falls faster than the masses mix, what is left of the old h spoils z. That shows as a z
   that is concave where h is not, and the node then asks for a new epoch.
@@ -28,10 +28,10 @@ from nrc.node import Method
 _OCTAVE = const(256)  # what doubling adds to a logarithm
 _GROWTH = const(67)  # times 1.2
 _SHRINKAGE = const(132)  # times 0.7
-_PACE_DROP = const(60)
-_PACE_RECOVERY = const(2)
+_PACE_DROP = const(30)
+_PACE_RECOVERY = const(1)
 _FULL_PACE = const(10 * _OCTAVE)
-_LEAST_PACE = const(6 * _OCTAVE)
+_LEAST_PACE = const(8 * _OCTAVE)
 _ONE = const(1024)  # the full pace, and the length of a heading
 _WEIGHT = const(1 << 28)  # that each node injects
 _TAIL = "<ih"  # of the payload, after the masses and x: the radius and the pace
@@ -49,13 +49,15 @@ class GeneralAuto(Method):
         self._radius, self._pace = _log(UNIT >> 4), _FULL_PACE
         self._heading = [0] * len(self.x)  # a running mean of the steps' directions
         self._spread = 0  # how far the node's own rows would take x, if it is at rest
-        self._was_refused = False
+        self._refusals = 0  # each halves the next move
         self.restart()
 
     def restart(self) -> None:
         self.masses.restart(self._local)
         self.trust.restart()
         self.holding, self._hold = self._spread > 0, Hold()
+        if self.holding:  # rounding alone may have lowered the pace
+            self._pace = _FULL_PACE
         self.is_spoilt, self._wakes = False, 0
         self._heard: list[list[int]] = []
 
@@ -94,27 +96,26 @@ class GeneralAuto(Method):
         return self._hold.goes_on(self.membership.dead_links, shares, 16)
 
     def _step(self) -> None:
-        start = self._counts
-        if not self._was_refused:  # else it may be the mean that the cost cannot bear
-            own = start + [self._radius, self._pace]
-            *start, self._radius, self._pace = [sum(a) // len(a) for a in zip(own, *self._heard)]
-        step, weight = [0] * len(start), self.masses.held[0]
-        pull, z = self._pull(start)
-        if weight > _WEIGHT >> 8:  # else a burst of losses has left too little mass to go by
-            self._note_rest(pull, z)
-            gain = _power(_FULL_PACE + self._pace >> 1) * min(16 * weight, _WEIGHT)
-            pull = [entry * gain // (4 * _ONE * _WEIGHT) for entry in pull]
+        own = self._counts + [self._radius, self._pace]
+        *mean, self._radius, self._pace = [sum(a) // len(a) for a in zip(own, *self._heard)]
+        pull, z = self._pull(mean)
+        step, weight, gain = [0] * len(mean), self.masses.held[0], _power(self._pace)
+        if weight > _WEIGHT >> 6:  # else a burst of losses has left too little mass to go by
+            self._note_rest(pull, z, weight)
+            pull = [entry * gain // (4 * _ONE) for entry in pull]
             step = self.trust.minimise(z, pull, _power(self._radius), self.membership.is_part)
             self.is_spoilt = self._wakes > 4 and self._has_spoilt(z, pull)
         may_grow = self._steer(step)
-        may_grow &= self._move(plus(plus(start, step), self._counts, -1), z)
-        if may_grow:
-            self._radius += _GROWTH * _power(self._pace) // _ONE
+        way = plus(plus(mean, step), self._counts, -1)
+        if not self._move(way, peak(z), peak(pull)) and 4 * peak(step) > peak(way):
+            self._radius -= _SHRINKAGE
+        elif may_grow:
+            self._radius += _GROWTH * gain * gain // _ONE**2
         # Within a few roundings of x, every step would seem to turn back.
         self._radius = max(self._radius, _log(peak(self._counts) >> 20))
 
-    def _note_rest(self, pull: list[int], z: list[int]) -> None:
-        own = peak(self._gradient)
+    def _note_rest(self, pull: list[int], z: list[int], weight: int) -> None:
+        own = peak(self._gradient) * weight // _WEIGHT
         self._spread = own // (peak(z) + 1) if peak(pull) < own >> 8 else 0
 
     def _has_spoilt(self, z: list[int], pull: list[int]) -> bool:
@@ -136,25 +137,26 @@ class GeneralAuto(Method):
         self._pace = min(self._pace + _PACE_RECOVERY, _FULL_PACE)
         if self.trust.limit == CONCAVITY:
             self._radius -= _SHRINKAGE // 2
-        if has_turned:
-            self._radius = min(self._radius, _log(4 * length)) - _SHRINKAGE
-            if length > peak(self._counts) >> 20:
-                self._pace = max(self._pace - _PACE_DROP, _LEAST_PACE)
+        if has_turned and self.trust.limit:
+            self._radius -= _SHRINKAGE
+        if has_turned and length > peak(self._counts) >> 20:
+            self._pace = max(self._pace - _PACE_DROP, _LEAST_PACE)
         return self.trust.limit == RADIUS and not has_turned
 
-    def _move(self, way: list[int], z: list[int]) -> bool:
+    def _move(self, way: list[int], mass: int, pull: int) -> bool:
         """Unless the cost is not finite there, or wholly unlike. True if h changed but little."""
+        way = [entry >> self._refusals for entry in way]
         x = self.objective.moved(self.x, way)
         model = self.objective.expand(x)
-        curvature = peak(z) + peak(self._h) + self.trust.shift
+        # Where there is no curvature yet, the pull over the way stands in for it.
+        curvature = mass + peak(self._h) + pull // (peak(way) + 1)
         change = peak(plus(model[1 + len(x) :], self._h, -1)) if model else 0
-        self._was_refused = not model or change > 4 * curvature
-        if model and not self._was_refused:
-            self._adopt(x, model)
-        is_gentle = not self._was_refused and 8 * _ONE * change <= _power(self._pace) * curvature
-        if not is_gentle:
-            self._radius -= 2 * _OCTAVE if self._was_refused else _SHRINKAGE
-        return is_gentle
+        if not model or change > 4 * curvature:
+            self._refusals += 1
+            return False
+        self._refusals = max(self._refusals - 1, 0)
+        self._adopt(x, model)
+        return 8 * change * _ONE**2 <= curvature * _power(self._pace) ** 2
 
 
 def _power(logarithm: int) -> int:
