@@ -67,8 +67,8 @@ class RegressionEncoding(Encoding):
         self.cost_parameter = cost.beta if cost.of_residual else scaling.typical_curvature
         self.gradient_unit = Y_UNIT * scaling.x_unit / scaling.hessian_gain
         self.remedy = (
-            "centre the columns, use fewer powers, or choose units that make the coefficients "
-            f"alike in size{'' if start is None else ', or start nearer'}"
+            "centre the columns, use fewer powers, or take off the target what is known to "
+            f"dominate it{'' if start is None else ', or start nearer'}"
         )
 
     def _gradient_on(self, node: int) -> Gradient:
