@@ -53,6 +53,7 @@ class Fleet:
         last_row_s = (most_rows - 1) * (plan.experiment.feed_ms or 0) / 1000
         self._last_event_s = max([last_row_s, *(fault.time_s for fault in plan.faults)])
         self._last_talk_s = 0.0
+        self._reached_at: int | None = None
         self._follow_rows(0)
 
     def take(self, time_s: float, node: int, sighting: Sighting) -> Floats | None:
@@ -73,9 +74,11 @@ class Fleet:
         self._follow_rows(time_s)
         monitor.error = max(map(self._error_of, monitor.live), default=math.inf)
         if monitor.error >= self._plan.experiment.tolerance:
-            monitor.broadcasts_to_tolerance = None
-        elif monitor.broadcasts_to_tolerance is None:
-            monitor.broadcasts_to_tolerance = monitor.broadcasts
+            self._reached_at = None
+        elif self._reached_at is None:
+            self._reached_at = monitor.broadcasts
+        # At a death the monitor turns to the rows of the living, but here the model stands.
+        monitor.solution, monitor.broadcasts_to_tolerance = self._solution, self._reached_at
         return state.x
 
     def review(self, time_s: float) -> Verdict | None:
@@ -112,6 +115,7 @@ class Fleet:
             "x_star": self._solution.values,
             "parts": parts,
             "unseen": [],
+            "left_out": sorted(self._rows.keys() - self._added.keys()),
             "max_frame_bytes": self._longest_frame,
             "frames_per_broadcast": round(self._frames / max(monitor.broadcasts, 1), 2),
             "links": [{"from": s, "to": r, "loss": None} for s, r in self._plan.graph.links],
@@ -161,12 +165,13 @@ class Fleet:
         return strong_parts(self._monitor.live, links)
 
     def _why_inaccurate(self) -> str | None:
-        error, tolerance = self._monitor.error, self._plan.experiment.tolerance
-        if error < tolerance:
+        assert self._newest
+        met = self._solution.tolerance_met(np.array(self._newest.x))
+        if met < self._plan.experiment.tolerance:
             return None
-        rounding = self._solution.error(self._solve(self._added, np.float32).x)
+        rounded = self._solve(self._added, np.float32).x.astype(np.float32).astype(float)
         return (
-            f"the model is {error:.1e} from the optimum, at the limit of a board's 32-bit floats: "
-            f"rounding the rows to them alone moves it by {rounding:.1e}; subtract large offsets "
-            "from the columns, or raise --tolerance"
+            f"the model meets only a tolerance of {met:.1e}; rounding the rows and x* to a "
+            f"board's 32-bit floats alone gives {self._solution.tolerance_met(rounded):.1e}; "
+            "subtract large offsets from the columns, or raise --tolerance"
         )

@@ -10,15 +10,16 @@ from ranrc._errors import RanrcError
 from ranrc._files import write_atomically
 from ranrc._firmware_build.compiler import compile_module, library_files
 from ranrc._inputs.text import read_text
-from ranrc._testbed.chips import all_chips
+from ranrc._testbed.chips import all_chips, chip_named
 from ranrc._testbed.provisioning.cache import Cache
 from ranrc._testbed.provisioning.install import LIBRARY_SETTINGS, install, retire
 from ranrc._testbed.provisioning.testbed_file import SavedTestbed, add_boards
-from ranrc._testbed.usb.discovery import Board
+from ranrc._testbed.usb.discovery import VIRTUAL, Board
 from ranrc._testbed.usb.parallel import for_each
 
 _FORMAT = 1  # of the settings, which `firmware/nrc/fit/guest.py` reads
 _MAIN = "main.py"
+_HEAP_BYTES = 90_000  # with few rows
 _AT_ONCE = 16
 
 
@@ -74,13 +75,19 @@ def install_library(
             cache.note_provisioned(board.mac)
             retire(board)
         report = install(board, files_for(node, board.arch, testbed, key, program))
-        return f"id {node} on {board}: {report}"
+        return f"id {node} on {board}: {report}{_doubt(board)}"
 
     done, errors = for_each(serve, boards, _AT_ONCE)
     if errors:
         causes = "; ".join(map(str, errors.values()))
         raise RanrcError(f"{len(errors)} of {len(boards)} boards failed; {causes}")
     return done
+
+
+def _doubt(board: Board) -> str:
+    if board.chip == VIRTUAL or chip_named(board.chip).heap_bytes >= _HEAP_BYTES:
+        return ""
+    return f"; the library needs {_HEAP_BYTES // 1000} kB of heap, which an {board.chip} may lack"
 
 
 def write_package(folder: Path) -> None:
