@@ -46,6 +46,7 @@ class Chair:
         self._wakes = self._rescales = 0
         self._still = self._pause = 0  # wakes for which x has been, and since the last audit
         self._tolerance = float(0)
+        self._is_clamped = False  # at the last audit
         self._last = array("i")
         self._audited: array | None = None
 
@@ -100,14 +101,17 @@ class Chair:
     def _remedy(self, x: array, descent: list[float], peak: float, is_firm: bool) -> bytes | None:
         """The census could only guess the range of x and the curvature. Else it takes time."""
         scale, expected = self._scale, SHARE_LIMIT // 2 * self._boards
+        # A far x may be a passing overshoot, unless the cost falls outwards or x is stuck there.
+        was_clamped, self._is_clamped = self._is_clamped, max(map(abs, x)) == X_LIMIT
         is_cramped = max(map(abs, x)) > X_LIMIT // 2 and dot(x, descent) > 0
+        is_cramped = is_cramped or (was_clamped and self._is_clamped)
         pull = max(map(abs, descent)) / expected * scale.x_unit
         is_flat = not is_firm and pull < scale.spread / 1024
         if (is_flat and not is_cramped) or self._wakes > _MOST_WAKES:
             return _refusal(_OUT_OF_REACH)
         if self._rescales == _MOST_RESCALES or not (is_cramped or peak > 16 * expected):
             return None
-        self._rescales += 1
+        self._rescales, self._is_clamped = self._rescales + 1, False
         wider, stiffer = 8 if is_cramped else 1, max(peak / expected, 1)
         return self._propose(rescaled(self._problem, scale, x, wider, stiffer))
 

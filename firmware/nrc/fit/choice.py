@@ -27,10 +27,10 @@ def choose_scale(problem: Problem, census: Census) -> Scale:
         origin = eighths[3]
         spread = hypot(census.deviation(features), census.means[-1] - origin) or abs(origin) or 1
         bulk = (eighths[5] - eighths[1]) / 2 or (eighths[6] - eighths[0]) / 2 or spread
-        residual = min(census.factor[-1][0] / root, bulk)  # that of least squares, if it is less
+        residual = census.factor[-1][0] / root  # that of least squares
         if cost == "huber":
-            beta, has_outliers = problem.beta or bulk, spread > 8 * bulk
-            spread = 2 * bulk if has_outliers else spread
+            beta, has_outliers = problem.beta or bulk, residual > 8 * bulk
+            spread, residual = 2 * bulk if has_outliers else spread, min(residual, bulk)
     curvature = secant(cost, beta, residual) / census.boards
     ridge = sqrt(2 * problem.gamma)
     for j in range(features if ridge else 0):

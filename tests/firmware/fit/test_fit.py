@@ -73,7 +73,8 @@ def test_a_wild_reading_costs_no_accuracy(wild):
 def test_the_range_widens_when_most_targets_say_it_is_small():
     random = np.random.default_rng(0)
     is_on = np.arange(45) % 9 == 0
-    rows = np.column_stack([is_on, 1e4 * is_on + random.normal(size=45)])
+    rows = np.column_stack([is_on, 100 * is_on + random.normal(size=45)])
+    rows[1, 1] = 1e7  # so that least squares is no guide
     with desk(features=1, beta=1) as fleet:
         fleet.start(*NODES)
         for node in NODES:
