@@ -94,7 +94,7 @@ class Chair:
         is_firm = solve(hessian, descent, -(_LEAST_H + 2 * size) * self._boards - peak / (1 << 16))
         step = is_firm and solve(hessian, descent)
         if step and not clipped_slopes and max(map(abs, step)) <= self._tolerance:
-            coefficients = coefficients_of(scale, [counts + move for counts, move in zip(x, step)])
+            coefficients = coefficients_of(scale, x, step)
             return bytes([RESULT]) + bytes(array("f", [rmse, scale.beta] + coefficients))
         return self._remedy(x, descent, peak, bool(is_firm))
 

@@ -1,7 +1,7 @@
 """How the chair of a round chooses its scale from the census, and reads a result in it."""
 
 from array import array
-from math import sqrt
+from math import frexp, ldexp, sqrt
 
 from micropython import const
 
@@ -11,6 +11,7 @@ from nrc.fit.problem import Problem
 from nrc.fit.scale import Scale, secant
 
 _LOG_ODDS = const(5)  # the spread of a logistic fit's predictions
+_FINE_BITS = const(40)  # after the point
 
 
 class Undetermined(Exception):
@@ -69,7 +70,21 @@ def rescaled(problem: Problem, scale: Scale, x: array, wider: float, stiffer: fl
     return Scale(problem, array("f", reals))
 
 
-def coefficients_of(scale: Scale, x: list[float]) -> list[float]:
-    u = [counts * scale.x_unit for counts in x]
+def coefficients_of(scale: Scale, x: array, step: list[float]) -> list[float]:
+    """At x + step, in the rows' own units."""
+    u = [(counts + move) * scale.x_unit for counts, move in zip(x, step)]
     slopes = [dot(axis, u[j:]) for j, axis in enumerate(scale.axes)]
-    return slopes + [scale.origin - dot(slopes, scale.means) + u[-1]]
+    # The intercept may be the small difference of large terms, so it is summed in long integers.
+    fine = [(counts << _FINE_BITS) + _fine(move) for counts, move in zip(x, step)]
+    total = fine[-1] << _FINE_BITS
+    for j, (mean, axis) in enumerate(zip(scale.means, scale.axes)):
+        mantissa, exponent = frexp(mean)
+        for entry, counts in zip(axis, fine[j:]):
+            total -= _fine(mantissa) * _fine(ldexp(entry, exponent)) * counts >> _FINE_BITS
+    mantissa, exponent = frexp(scale.x_unit)
+    total = (total * _fine(mantissa) >> 2 * _FINE_BITS) + _fine(ldexp(scale.origin, -exponent))
+    return slopes + [ldexp(float(total), exponent - _FINE_BITS)]
+
+
+def _fine(value: float) -> int:
+    return int(ldexp(value, _FINE_BITS))

@@ -170,8 +170,9 @@ class Fleet:
         if met < self._plan.experiment.tolerance:
             return None
         rounded = self._solve(self._added, np.float32).x.astype(np.float32).astype(float)
+        rounding = self._solution.tolerance_met(rounded)
         return (
-            f"the model meets only a tolerance of {met:.1e}; rounding the rows and x* to a "
-            f"board's 32-bit floats alone gives {self._solution.tolerance_met(rounded):.1e}; "
-            "subtract large offsets from the columns, or raise --tolerance"
+            f"the model meets only a tolerance of {met:.1e}, as a board's 32-bit floats have "
+            f"seven digits (rounding the rows and x* to them gives {rounding:.1e}); centre the "
+            "columns, use fewer powers, or raise --tolerance"
         )
