@@ -137,6 +137,7 @@ def multiply(wide: ptr32, matrix: ptr32, vector: ptr32, shape: ptr32):
     0 <= shift <= 16, and the magnitudes of each output's terms to sum to less than 2^59.
     """
     pad = int(_PAD)
+    to_high = pad + _LIMB
     outputs = shape[0]
     inputs = shape[1]
     walk = shape[2]
@@ -156,12 +157,12 @@ def multiply(wide: ptr32, matrix: ptr32, vector: ptr32, shape: ptr32):
         bottom = 1 << (_LIMB - 1 + shift)
         j = 0
         while j < inputs:
-            m = matrix[at] << pad >> pad
-            v = vector[j] << pad >> pad
+            m = matrix[at]
+            v = vector[j]
             m_low = m & _LIMB_MASK
             v_low = v & _LIMB_MASK
-            m >>= _LIMB
-            v >>= _LIMB
+            m = m << pad >> to_high
+            v = v << pad >> to_high
             bottom += m_low * v_low
             middle += m * v_low + m_low * v + (bottom >> _LIMB)
             top += m * v + (middle >> _LIMB)

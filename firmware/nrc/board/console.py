@@ -60,9 +60,9 @@ class Console:
         """x and the frames noted, which is all a replay needs. Returns those, until the next."""
         node, heard = self._node, memoryview(self._receptions)[: self._used]
         self._used = 0
-        x = _base64(node.method.x)
-        fields = (node.identity, node.boot, node.sequence, node.epoch, x, _base64(heard))
-        print(records.line(records.WAKE, "%d %d %d %d %s %s" % fields))
+        x, noted = _base64(node.method.x), _base64(heard)
+        fields = (node.identity, node.boot, node.sequence, node.epoch, x, noted)
+        print(records.line(records.WAKE, (b"%d %d %d %d %s %s" % fields).decode()))
         return heard
 
     def introduce(self) -> None:
@@ -123,8 +123,8 @@ def free_memory() -> tuple[int, int]:
     return gc.mem_free() - unclaimed, internal
 
 
-def _base64(buffer: array | memoryview) -> str:
-    return b2a_base64(buffer, newline=False).decode()  # type: ignore[arg-type]
+def _base64(buffer: array | memoryview) -> bytes:
+    return b2a_base64(buffer, newline=False)  # type: ignore[arg-type]
 
 
 def _mask(nodes: list[int]) -> int:

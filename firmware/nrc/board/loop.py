@@ -9,11 +9,11 @@ from time import sleep_ms, ticks_add, ticks_diff, ticks_ms
 import machine
 from micropython import const
 
-from nrc import frames
 from nrc.assembly import assemble
 from nrc.board import flash
 from nrc.board.console import Console, free_memory, print_failure
 from nrc.board.radio import Radio
+from nrc.frames import NOTICE_BYTES, NOTICE_PART, PART_AT, RELAY, SENDER_AT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -102,11 +102,11 @@ class Board:
             due = ticks_add(due, period * (384 + getrandbits(8)) + 256 >> 9)
 
     def receive(self, frame: bytearray) -> None:
-        if frame[0] == frames.RELAY:
+        if frame[0] == RELAY:
             self._pass_to_relay(bytes(frame))
         elif self._impairment.loses(frame):
             return
-        elif len(frame) == frames.NOTICE_BYTES and frame[frames.PART_AT] == frames.NOTICE_PART:
+        elif len(frame) == NOTICE_BYTES and frame[PART_AT] == NOTICE_PART:
             self._load_notices().receive(frame)
         elif self.node.receive(frame):
             self._console.note(frame)
@@ -172,7 +172,7 @@ class Impairment:
         self._links = {link[0]: [False, link[1], link[2]] for link in lossy_links}
 
     def loses(self, frame: bytearray) -> bool:
-        sender = frame[frames.SENDER_AT] if len(frame) > frames.SENDER_AT else 0
+        sender = frame[SENDER_AT] if len(frame) > SENDER_AT else 0
         link = self._links.get(sender)  # whether it lost the last frame, and its two chances
         if link:
             link[0] = getrandbits(16) < link[1 + link[0]]
