@@ -17,6 +17,8 @@ TOKENS = 1_000_000
 class Tokens:
     """Push-sum on one integer. The running sum stands at both ends of the payload."""
 
+    is_spoilt = False
+
     def __init__(self, payload_bytes):
         self.payload = bytearray(payload_bytes)
         self.restart()
