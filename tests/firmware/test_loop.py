@@ -67,6 +67,18 @@ def test_a_receive_error_restarts_as_much_of_the_radio_as_it_must(error, wifi_st
     assert switch.call_args_list.count(call(False)) == wifi_stops
 
 
+def test_the_transmit_power_is_set_even_if_none_is_given():
+    network, config = SmallNetwork(broadcasts=9), Mock()
+
+    def spy():
+        station = network.boards[2].station
+        config.side_effect, station.config = station.config, config
+
+    network.at(0.01, spy)
+    network.finish()
+    assert call(txpower=20) in config.call_args_list
+
+
 def test_a_spell_of_receive_errors_is_not_followed_by_a_long_sleep():
     summary = sabotaged("recvinto", OSError(errno.EIO), range(30)).finish()
     assert is_solved(summary)

@@ -12,14 +12,11 @@ from support.token_nodes import firmware
 SCRIPT = """\
 from binascii import crc32
 from nrc.frames import Seal
-from nrc.node import Node
+from nrc.node import Method, Node
 
-class Sum:
+class Sum(Method):
     def __init__(self):
         self.payload = bytearray(300)
-    def join(self, membership):
-        pass
-
     def restart(self):
         self.payload[0] = 0
     def wake(self, listeners):

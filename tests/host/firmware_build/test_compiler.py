@@ -1,3 +1,4 @@
+import re
 import subprocess
 
 import pytest
@@ -53,3 +54,11 @@ def test_micropython_loads_machine_code_or_else_the_fallback(tmp_path, native):
     write_files(tmp_path, firmware_files(arch))
     loaded = micropython("from nrc.fixed import kernels; print(kernels.__name__)")
     assert loaded.strip() == (b"nrc.viper" if arch else b"nrc.bytecode")
+
+
+def test_a_traceback_names_the_real_file_and_line(tmp_path):
+    write_files(tmp_path, firmware_files(None))
+    code = "import io, nrc.shard; nrc.shard.Shard(io.BytesIO(b'torn'), 4)"
+    run = subprocess.run([find_interpreter().path, "-c", code], cwd=tmp_path, capture_output=True)
+    path, line = re.findall(r'File "(.+)", line (\d+)', (run.stdout + run.stderr).decode())[-1]
+    assert "not a shard file" in (FIRMWARE_DIR / path).read_text().splitlines()[int(line) - 1]
