@@ -10,6 +10,7 @@ from ranrc._console import err
 from ranrc._errors import RanrcError
 from ranrc._experiment.plan import Plan
 from ranrc._runs.sweep_table import Row
+from ranrc._runs.sweep_table import FORMAT
 from ranrc._sweep.grid import Grid, value_of
 from ranrc._sweep.job import Job, pack, run_job
 from ranrc._sweep.pool import run_all
@@ -29,10 +30,8 @@ def sweep(
     unfinished = table.unfinished()
     if done := len(jobs) - len(unfinished):
         err.print(f"{path} already holds {done:,} of the {len(jobs):,} runs")
-    if old := sum(row["format"] == "1" for row in table.tidy()):
-        err.print(
-            f"note: {old:,} of them are from an earlier release, and have no curves or bytes"
-        )
+    if old := sum(row["format"] != str(FORMAT) for row in table.tidy()):
+        err.print(f"note: {old:,} of them are from an earlier release, and lack the newer columns")
     for job, results in run_all(
         run_job, unfinished, description="Sweeping", workers=workers, scheduler=scheduler
     ):

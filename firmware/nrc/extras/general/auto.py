@@ -32,6 +32,7 @@ _PACE_DROP = const(30)
 _PACE_RECOVERY = const(1)
 _FULL_PACE = const(10 * _OCTAVE)
 _LEAST_PACE = const(8 * _OCTAVE)
+_MOST_WAKES_APART = const(64)
 _ONE = const(1024)  # the full pace, and the length of a heading
 _WEIGHT = const(1 << 28)  # that each node injects
 _TAIL = "<ih"  # of the payload, after the masses and x: the radius and the pace
@@ -49,6 +50,7 @@ class GeneralAuto(Method):
         self._radius, self._pace = _log(UNIT >> 4), _FULL_PACE
         self._heading = [0] * len(self.x)  # a running mean of the steps' directions
         self._spread = 0  # how far the node's own rows would take x, if it is at rest
+        self._wakes_apart = 0  # from its neighbours, while it held x
         self._refusals = 0  # each halves the next move
         self.restart()
 
@@ -90,12 +92,18 @@ class GeneralAuto(Method):
         return plus(y, times(z, x), -1), z
 
     def _goes_on_holding(self) -> bool:
+        # If the others have moved on, waiting only holds them back.
+        gaps = [peak(plus(self._counts, heard, -1)) for heard in self._heard]
+        self._wakes_apart += max(gaps or [0]) > self._spread >> 4
+        if self._wakes_apart > _MOST_WAKES_APART:
+            return False
         pull, z = self._pull(self._counts)
         whole = peak(z) * self._spread + 1
         shares = [(min(max(entry, -whole), whole) << 24) // whole for entry in pull]
         return self._hold.goes_on(self.membership.dead_links, shares, 16)
 
     def _step(self) -> None:
+        self._wakes_apart = 0
         own = self._counts + [self._radius, self._pace]
         *mean, self._radius, self._pace = [sum(a) // len(a) for a in zip(own, *self._heard)]
         pull, z = self._pull(mean)
@@ -104,7 +112,8 @@ class GeneralAuto(Method):
             self._note_rest(pull, z, weight)
             pull = [entry * gain // (4 * _ONE) for entry in pull]
             step = self.trust.minimise(z, pull, _power(self._radius), self.membership.is_part)
-            self.is_spoilt = self._wakes > 4 and self._has_spoilt(z, pull)
+            has_mixed = self._wakes * gain**2 > 4 * _ONE**2  # which takes longer after many turns
+            self.is_spoilt = has_mixed and self._has_spoilt(z, pull)
         may_grow = self._steer(step)
         way = plus(plus(mean, step), self._counts, -1)
         if not self._move(way, peak(z), peak(pull)) and 4 * peak(step) > peak(way):
@@ -148,15 +157,15 @@ class GeneralAuto(Method):
         way = [entry >> self._refusals for entry in way]
         x = self.objective.moved(self.x, way)
         model = self.objective.expand(x)
-        # Where there is no curvature yet, the pull over the way stands in for it.
-        curvature = mass + peak(self._h) + pull // (peak(way) + 1)
+        curvature = mass + peak(self._h)
+        stand_in = pull // (peak(way) + 1)  # for curvature, where there is none yet or it jumps
         change = peak(plus(model[1 + len(x) :], self._h, -1)) if model else 0
-        if not model or change > 4 * curvature:
+        if not model or change > 4 * (curvature + stand_in):
             self._refusals += 1
             return False
         self._refusals = max(self._refusals - 1, 0)
         self._adopt(x, model)
-        return 8 * change * _ONE**2 <= curvature * _power(self._pace) ** 2
+        return 8 * (change - stand_in // 2) * _ONE**2 <= curvature * _power(self._pace) ** 2
 
 
 def _power(logarithm: int) -> int:
