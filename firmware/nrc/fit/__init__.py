@@ -17,7 +17,8 @@ from nrc.fit import guest
 from nrc.fit.mail import FIT
 from nrc.fit.member import Member
 from nrc.fit.model import Model
-from nrc.fit.problem import Problem, Rows, default_period_ms, whole
+from nrc.fit.problem import Problem, default_period_ms, whole
+from nrc.fit.rows import Rows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -149,7 +150,7 @@ class Fit:
         while not self._may_leave(asked_at) and member.clock_ms < wake_at:
             sleep_ms(min(self.poll(), _POLL_MS))
         if deep:
-            self._store(guest.ROWS, struct.pack("<Q", wake_at) + self._rows.pack())
+            self._store(guest.ROWS, [struct.pack("<Q", wake_at)] + self._rows.pack())
         self._radio.stop()
         left_ms = wake_at - member.clock_ms - ticks_diff(ticks_ms(), self._polled_at)
         (machine.deepsleep if deep else machine.lightsleep)(max(left_ms, 1))
@@ -196,9 +197,9 @@ class Fit:
         self._stored, self._storage_trouble = self.model, None
         assert self.model
         try:
-            self._store(guest.MODEL, self.model.packed)
+            self._store(guest.MODEL, [self.model.packed])
         except OSError as error:
             self._storage_trouble = "the model cannot be stored: %s" % error
 
-    def _store(self, name: str, content: bytes) -> None:
-        guest.store(name, self._member.mail.problem, content)
+    def _store(self, name: str, pieces: list) -> None:
+        guest.store(name, self._member.mail.problem, pieces)

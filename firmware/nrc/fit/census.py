@@ -7,6 +7,7 @@ from math import sqrt
 from micropython import const
 
 from nrc.fit.model import CLAIM, CLAIM_BYTES
+from nrc.fit.rows import Rows
 
 _QUANTILES = const(7)  # the eighths
 _SAMPLE = const(32)
@@ -65,18 +66,18 @@ class Census:
         return bytes([self.boards]) + self.claims + bytes(array("f", reals))
 
 
-def count(board: int, stamp: tuple, values: array, size: int):  # noqa: ANN201
+def count(board: int, stamp: tuple, rows: Rows, size: int):  # noqa: ANN201
     """Yields None after each row, and at last the packed census of one board."""
-    census, rows = Census(size), len(values) // size
-    for row in range(rows):
-        # From the first row, so that a large offset costs the running means no digits.
-        census.include(1, [values[row * size + j] - values[j] for j in range(size)])
-        yield None
-    if rows:
+    census = Census(size)
+    if rows.count:
+        first = rows[0]  # measured from it, a large offset costs the running means no digits
+        for row in range(rows.count):
+            census.include(1, [value - offset for value, offset in zip(rows[row], first)])
+            yield None
         census.claims = struct.pack(CLAIM, board, *stamp)
-        census.means = [mean + first for mean, first in zip(census.means, values)]
-        sample = range(0, rows, 1 + rows // _SAMPLE)
-        census.eighths = _eighths([(values[row * size + size - 1], 1) for row in sample])
+        census.means = [mean + offset for mean, offset in zip(census.means, first)]
+        sample = range(0, rows.count, 1 + rows.count // _SAMPLE)
+        census.eighths = _eighths([(rows[row][-1], 1) for row in sample])
     yield census.pack()
 
 

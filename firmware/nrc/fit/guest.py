@@ -44,10 +44,13 @@ def load(name: str, problem: int) -> bytes | None:
     return content if header == struct.pack(_FILE, FORMAT, problem, crc32(content)) else None
 
 
-def store(name: str, problem: int, content: bytes) -> None:
+def store(name: str, problem: int, pieces: list) -> None:
+    checksum = 0
+    for piece in pieces:
+        checksum = crc32(piece, checksum)
     with open(name + ".new", "wb") as file:
-        file.write(struct.pack(_FILE, FORMAT, problem, crc32(content)))
-        file.write(content)
+        for piece in [struct.pack(_FILE, FORMAT, problem, checksum)] + pieces:
+            file.write(piece)
     os.rename(name + ".new", name)  # atomic, should the power fail
 
 

@@ -12,9 +12,10 @@ from micropython import const
 from nrc.fit import mail
 from nrc.fit.graph import thinned
 from nrc.fit.model import Model, pack_model
-from nrc.fit.problem import MOST_BOARDS, Problem, Rows
+from nrc.fit.problem import MOST_BOARDS, Problem
 from nrc.fit.roster import Roster
 from nrc.fit.rounds import Round, pack_call, read_call
+from nrc.fit.rows import Rows
 from nrc.frames import HEADER, HEADER_BYTES, TAG_BYTES
 
 _HEARTBEAT_WAKES = const(32)
@@ -67,6 +68,8 @@ class Member:
             return self._refused[2]
         if holders < wanted:
             return "waiting for %d boards with rows, and there are %d" % (wanted, holders)
+        if not (self.is_busy or self._rows.count):
+            return "this board has no rows, and the others have no model to give it"
         return "the boards are working on a model"
 
     def adopt(self, packed: bytes) -> None:

@@ -1,6 +1,5 @@
-"""What all boards must have in common, and the rows that each has to itself."""
+"""What all boards must have in common, and the checks on what a program gives."""
 
-import struct
 from array import array
 from binascii import crc32
 
@@ -31,7 +30,7 @@ def whole(name: str, value: int, least: int, most: int) -> int:
     return value
 
 
-def _real(name: str, value: float) -> float:
+def real(name: str, value: float) -> float:
     try:
         if abs(value) <= LARGEST:
             return float(value)
@@ -55,8 +54,8 @@ class Problem:
         self.cost, self.build_cost = cost, _builder("cost", cost, _COSTS)
         self.method, self.build_method = method, _builder("method", method, METHODS)
         self.at_least = whole("at_least", least, 1, MOST_BOARDS)
-        self.beta = _real("beta", beta or 0)  # 0 leaves it to each round
-        self.gamma = _real("gamma", gamma)
+        self.beta = real("beta", beta or 0)  # 0 leaves it to each round
+        self.gamma = real("gamma", gamma)
         if beta is not None and not (cost == "huber" and self.beta > 0):
             raise ValueError("beta is the width of the cost 'huber', and must be above 0")
         if self.gamma < 0:
@@ -66,44 +65,9 @@ class Problem:
         self.name = ("%d %s %.4e %.4e %d %s" % terms).encode()
 
 
-class Rows:
-    """The newest `keep` rows, end to end."""
-
-    def __init__(self, problem: Problem, keep: int | None) -> None:
-        self.values = array("f")
-        # How many were ever added, and their digest. A model names its rows by these.
-        self.stamp = (0, 0)
-        self._problem = problem
-        self._keep = None if keep is None else whole("keep", keep, 1, MOST_ROWS)
-
-    def add(self, features: list[float], target: float) -> None:
-        row = checked(features, self._problem.features) + [_real("the target", target)]
-        if self._problem.cost == "logistic":
-            if target not in (0, 1, -1):
-                raise ValueError("the cost 'logistic' needs a target of 1, and 0 or -1")
-            row[-1] = float(target > 0)
-        if not self._keep and len(self.values) == MOST_ROWS * len(row):
-            raise ValueError("a board holds at most %d rows; set keep" % MOST_ROWS)
-        packed = array("f", row)
-        self.values.extend(packed)
-        self.stamp = (self.stamp[0] + 1, digest(packed, self.stamp[1]))
-        self._forget()
-
-    def pack(self) -> bytes:
-        return struct.pack("<II", *self.stamp) + bytes(self.values)
-
-    def unpack(self, packed: bytes) -> None:
-        self.stamp, self.values = struct.unpack_from("<II", packed), array("f", packed[8:])
-        self._forget()
-
-    def _forget(self) -> None:
-        if self._keep and (spare := len(self.values) - self._keep * self._problem.size) > 0:
-            self.values[:spare] = array("f")
-
-
 def checked(features: list[float], count: int) -> list[float]:
     try:
-        row = [_real("a feature", value) for value in features]
+        row = [real("a feature", value) for value in features]
     except TypeError:
         raise ValueError("the features must be a list of numbers, not %r" % (features,))
     if len(row) != count:

@@ -18,7 +18,8 @@ from nrc.extras.tree.routes import parents
 from nrc.fit import census, mail
 from nrc.fit.graph import part_of, towards
 from nrc.fit.model import outcome
-from nrc.fit.problem import Problem, Rows, digest
+from nrc.fit.problem import Problem, digest
+from nrc.fit.rows import Rows
 from nrc.fit.scale import OwnShard, Scale
 from nrc.frames import VERSION, Seal
 from nrc.node import Node
@@ -85,8 +86,7 @@ class Round:
         self._identity = identity
         self._call = call
         self._problem = problem
-        self._values = rows.values[:]  # until the shard has them
-        self._shard: OwnShard | None = None
+        self._rows: Rows | None = rows.copy()  # until the shard has them
         self._links = _flattened(graph, b"")
         self._parents = towards(_choose_chair(graph), graph)
         self._children = [board for board in members if self._parents[board] == identity]
@@ -124,7 +124,8 @@ class Round:
         self._merged_at = 0
         # Each of these yields None while it works, and then this board's own answer.
         if question[0] == mail.CALL:
-            self._work = census.count(self._identity, self.stamp, self._values, self._problem.size)
+            assert self._rows
+            self._work = census.count(self._identity, self.stamp, self._rows, self._problem.size)
         elif question[0] == mail.AUDIT:
             self._work = self._audit(array("i", question[1:]))
         else:
@@ -184,13 +185,12 @@ class Round:
 
     def _start(self, scale: Scale):  # noqa: ANN202
         self._scale, problem = scale, self._problem
-        if not self._shard:
-            rows = len(self._values) // problem.size
-            shard = OwnShard(problem.size, rows)
-            for row in range(rows):
-                shard.set_row(row, self._values, scale)
+        if self._rows:
+            shard = OwnShard(problem.size, self._rows.count)
+            for row in range(self._rows.count):
+                shard.set_row(row, self._rows[row], scale)
                 yield None
-            self._shard, self._values = shard, array("f")
+            self._shard, self._rows = shard, None
         self._shard.set_units(scale)
         self._objective = problem.build_cost(self._shard, scale.beta)
         method = problem.build_method(self._objective, scale.start, 0)
@@ -201,7 +201,7 @@ class Round:
 
     def _audit(self, x: array):  # noqa: ANN202
         objective, shard, size = self._objective, self._shard, len(x)
-        assert objective and shard and self.node  # noqa: PT018
+        assert objective and self.node  # noqa: PT018
         unit = self._scale.x_unit / (1 << self._scale.feature_bits)
         weights, squares, halves = [counts * unit for counts in x], float(0), 0
         for row in range(0 if shard.is_empty else shard.rows):

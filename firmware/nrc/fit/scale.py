@@ -68,13 +68,13 @@ class OwnShard:
         size, at = self.size, row * self.size
         whitened = [float(0)] * (size - 1) + [float(1)]
         for j, axis in enumerate(scale.axes):
-            gap = values[at + j] - scale.means[j]
+            gap = values[j] - scale.means[j]
             for i, entry in enumerate(axis, j):
                 whitened[i] += gap * entry
         for i, entry in enumerate(whitened):
             self.features[at + i] = round(entry * (1 << scale.feature_bits))
             self._norms[i] += entry * entry
-        self.targets[row] = values[at + size - 1] - scale.origin
+        self.targets[row] = values[-1] - scale.origin
         self._farthest = max(self._farthest, abs(self.targets[row]))
 
     def set_units(self, scale: Scale) -> None:

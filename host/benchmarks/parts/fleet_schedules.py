@@ -151,6 +151,8 @@ def _judge(fleet: Fleet, parts: list[list[int]], options: dict[str, Any]) -> Out
 
 def _is_excused(fleet: Fleet, fit: Any, part: list[int], options: dict[str, Any]) -> bool:
     """Whether the reason that it gives for the lack of a model is true."""
+    if not len(fleet.rows_held(fit.id)) and "has no rows" in fit.why:
+        return True
     held = [rows for node in part if len(rows := fleet.rows_held(node))]
     if len(held) < options["at_least"]:
         return "waiting for" in fit.why

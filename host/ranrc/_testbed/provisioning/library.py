@@ -45,6 +45,8 @@ def read_program(path: Path) -> dict[str, bytes]:
             files[name] = source.encode()
         else:
             files[name] = file.read_bytes()
+    if not files[_MAIN].strip():
+        raise RanrcError(f"the program {paths[_MAIN]} is empty")
     return files
 
 
