@@ -7,6 +7,7 @@ which learns from the `roster` when a round is due, then `rounds`, and then `cha
 import gc
 import os
 import struct
+from array import array
 from binascii import unhexlify
 from time import sleep_ms, ticks_diff, ticks_ms
 
@@ -24,6 +25,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+_SLEEPER = const("<QII")  # the clock at waking, and the stamp of the rows that follow
 _KEY_BYTES = const(32)
 _POLL_MS = const(20)
 _SLICE_MS = const(40)
@@ -150,7 +152,10 @@ class Fit:
         while not self._may_leave(asked_at) and member.clock_ms < wake_at:
             sleep_ms(min(self.poll(), _POLL_MS))
         if deep:
-            self._store(guest.ROWS, [struct.pack("<Q", wake_at)] + self._rows.pack())
+            head, rows = struct.pack(_SLEEPER, wake_at, *self._rows.stamp), self._rows
+            guest.store(
+                guest.ROWS, member.mail.problem, head, (rows[i] for i in range(rows.count))
+            )
         self._radio.stop()
         left_ms = wake_at - member.clock_ms - ticks_diff(ticks_ms(), self._polled_at)
         (machine.deepsleep if deep else machine.lightsleep)(max(left_ms, 1))
@@ -188,18 +193,19 @@ class Fit:
         member = self._member
         if model := guest.load(guest.MODEL, member.mail.problem):
             member.adopt(model)
-        if rows := guest.load(guest.ROWS, member.mail.problem):
+        if slept := guest.load(guest.ROWS, member.mail.problem):
             os.remove(guest.ROWS)
-            member.clock_ms = struct.unpack_from("<Q", rows)[0]
-            self._rows.unpack(rows[8:])
+            length = 4 * self._problem.size
+            for at in range(struct.calcsize(_SLEEPER), len(slept), length):
+                row = array("f", slept[at : at + length])
+                self.add(list(row[:-1]), row[-1])
+            member.clock_ms, added, checksum = struct.unpack_from(_SLEEPER, slept)
+            self._rows.stamp = (added, checksum)
 
     def _store_model(self) -> None:
         self._stored, self._storage_trouble = self.model, None
         assert self.model
         try:
-            self._store(guest.MODEL, [self.model.packed])
+            guest.store(guest.MODEL, self._member.mail.problem, self.model.packed)
         except OSError as error:
             self._storage_trouble = "the model cannot be stored: %s" % error
-
-    def _store(self, name: str, pieces: list) -> None:
-        guest.store(name, self._member.mail.problem, pieces)

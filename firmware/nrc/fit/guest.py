@@ -9,12 +9,17 @@ import espnow
 import network
 from micropython import const
 
-FORMAT = const(1)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Iterable
+
+_FORMAT = const(1)
 SETTINGS = "nrc-fit.json"
 MODEL = "nrc-fit.model"
 ROWS = "nrc-fit.rows"
-_FILE = "<BII"  # format, problem, checksum
-_FILE_BYTES = const(9)
+_TRAILER = const("<IIB")  # checksum, problem, format
+_TRAILER_BYTES = const(9)
 _EVERYONE = const(b"\xff\xff\xff\xff\xff\xff")
 _RING_BYTES = const(3072)
 _REST_WAKES = const(8)
@@ -24,7 +29,7 @@ def read_settings() -> dict:
     try:
         with open(SETTINGS) as file:
             settings = json.load(file)
-        known = settings["format"] == FORMAT
+        known = settings["format"] == _FORMAT
     except OSError:
         return {}
     except (KeyError, TypeError, ValueError):
@@ -38,19 +43,22 @@ def load(name: str, problem: int) -> bytes | None:
     """None unless it is whole, and from this problem and key."""
     try:
         with open(name, "rb") as file:
-            header, content = file.read(_FILE_BYTES), file.read()
+            stored = file.read()
     except OSError:
         return None
-    return content if header == struct.pack(_FILE, FORMAT, problem, crc32(content)) else None
+    content = stored[:-_TRAILER_BYTES]
+    trailer = struct.pack(_TRAILER, crc32(content), problem, _FORMAT)
+    return content if stored[-_TRAILER_BYTES:] == trailer else None
 
 
-def store(name: str, problem: int, pieces: list) -> None:
-    checksum = 0
-    for piece in pieces:
-        checksum = crc32(piece, checksum)
+def store(name: str, problem: int, head: bytes, rows: "Iterable[array]" = ()) -> None:
     with open(name + ".new", "wb") as file:
-        for piece in [struct.pack(_FILE, FORMAT, problem, checksum)] + pieces:
-            file.write(piece)
+        file.write(head)
+        checksum = crc32(head)
+        for row in rows:
+            file.write(row)
+            checksum = crc32(row, checksum)
+        file.write(struct.pack(_TRAILER, checksum, problem, _FORMAT))
     os.rename(name + ".new", name)  # atomic, should the power fail
 
 

@@ -5,18 +5,18 @@ from array import array
 
 from micropython import const
 
-from nrc.extras.linear import dot
 from nrc.fit.problem import Problem, checked, digest
 
 # number, round, rows. Then floats: rmse, beta and the coefficients. Then the claims.
-_HEADER = "<III"
+_HEADER = const("<III")
 _HEADER_BYTES = const(12)
 CLAIM = "<BII"  # a board, and the stamp of its rows
 CLAIM_BYTES = const(9)
 
 
-def outcome(cost: str, value: float) -> float:
-    """What a linear prediction says of the target."""
+def predict(cost: str, weights: list[float], row: list[float] | array) -> float:
+    """The row ends in a constant, for the intercept."""
+    value = sum([weight * entry for weight, entry in zip(weights, row)])
     if cost != "logistic":
         return value
     from nrc.extras.costs.logistic import logistic
@@ -42,7 +42,7 @@ class Model:
     def predict(self, features: list[float]) -> float:
         """The target, or with the cost "logistic" the chance that it is 1."""
         row = checked(features, self._problem.features)
-        return outcome(self._problem.cost, dot(row, self.coefficients) + self.coefficients[-1])
+        return predict(self._problem.cost, self.coefficients, row + [1])
 
     def stamp_of(self, board: int) -> tuple:
         """Of that board's rows, when they went into this model."""

@@ -12,7 +12,7 @@ from nrc.frames import PART_BYTES
 Card = namedtuple(
     "Card", ("id", "rank", "life", "revision", "has_rows", "has_news", "model", "digest", "heard")
 )
-_CARD = "<BIIIBBIHB"  # the last is the length of `heard`, which follows
+_CARD = const("<BIIIBBIHB")  # the last is the length of `heard`, which follows
 _CARD_BYTES = const(22)
 _PATIENCE = const(32)  # wakes of silence after which a link is given up
 _QUIET_DISCOUNT = const(16)  # so many silent wakes count as one, while all may be quiet

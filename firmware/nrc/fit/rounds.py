@@ -13,11 +13,10 @@ from array import array
 
 from micropython import const
 
-from nrc.extras.linear import dot
 from nrc.extras.tree.routes import parents
 from nrc.fit import census, mail
 from nrc.fit.graph import part_of, towards
-from nrc.fit.model import outcome
+from nrc.fit.model import predict
 from nrc.fit.problem import Problem, digest
 from nrc.fit.rows import Rows
 from nrc.fit.scale import OwnShard, Scale
@@ -28,8 +27,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from nrc.fit.chair import Chair
 
-_CALL = "<BBI"  # CALL, the caller, and how many calls it has made. Then the members:
-_MEMBER = "<BIB"  # id, life, and the number of boards that it hears, which follow
+_CALL = const("<BBI")  # CALL, the caller, and how many calls it has made. Then the members:
+_MEMBER = const("<BIB")  # id, life, and the number of boards that it hears, which follow
 _ENTRY_BYTES = const(6)  # of either
 
 
@@ -205,8 +204,8 @@ class Round:
         unit = self._scale.x_unit / (1 << self._scale.feature_bits)
         weights, squares, halves = [counts * unit for counts in x], float(0), 0
         for row in range(0 if shard.is_empty else shard.rows):
-            value = dot(shard.features[row * size : (row + 1) * size], weights)
-            error = outcome(self._problem.cost, value) - shard.targets[row]
+            features = shard.features[row * size : (row + 1) * size]
+            error = predict(self._problem.cost, weights, features) - shard.targets[row]
             squares += error * error
             halves += bool(2 * abs(error) >= 1)  # of a class, it is on the wrong side
             yield None

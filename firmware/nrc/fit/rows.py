@@ -1,7 +1,6 @@
 """The rows that a board has to itself."""
 
 import gc
-import struct
 from array import array
 
 from micropython import const
@@ -45,26 +44,12 @@ class Rows:
             row[-1] = float(target > 0)
         if not self._keep and self.count == MOST_ROWS:
             raise ValueError("a board holds at most %d rows; set keep" % MOST_ROWS)
-        packed = array("f", row)
-        self._append(packed)
-        self.stamp = (self.stamp[0] + 1, digest(packed, self.stamp[1]))
-
-    def pack(self) -> list:
-        """In pieces, to be written one after the other."""
-        return [struct.pack("<IIHH", *self.stamp + (self._forgotten, self.count))] + self._blocks
-
-    def unpack(self, packed: bytes) -> None:
-        added, checksum, first, count = struct.unpack_from("<IIHH", packed)
-        self.stamp, length = (added, checksum), 4 * self._problem.size
-        for row in range(first, first + count):
-            self._append(array("f", packed[12 + row * length : 12 + (row + 1) * length]))
-
-    def _append(self, row: array) -> None:
         block, at = divmod(self._forgotten + self.count, _BLOCK_ROWS)
         if block == len(self._blocks):
             gc.collect()  # so that it goes into the lowest gap, and splits no large one
             self._blocks.append(array("f", range(_BLOCK_ROWS * len(row))))
-        self._blocks[block][at * len(row) : (at + 1) * len(row)] = row
+        self._blocks[block][at * len(row) : (at + 1) * len(row)] = packed = array("f", row)
+        self.stamp = (self.stamp[0] + 1, digest(packed, self.stamp[1]))
         if self.count != self._keep:
             self.count += 1
         elif self._forgotten < _BLOCK_ROWS - 1:
