@@ -152,14 +152,14 @@ class Fit:
         while not self._may_leave(asked_at) and member.clock_ms < wake_at:
             sleep_ms(min(self.poll(), _POLL_MS))
         if deep:
-            head, rows = struct.pack(_SLEEPER, wake_at, *self._rows.stamp), self._rows
-            guest.store(
-                guest.ROWS, member.mail.problem, head, (rows[i] for i in range(rows.count))
-            )
+            head = struct.pack(_SLEEPER, wake_at, *self._rows.stamp)
+            rows = (self._rows[row] for row in range(self._rows.count))
+            guest.store(guest.ROWS, member.mail.problem, head, rows)
         self._radio.stop()
         left_ms = wake_at - member.clock_ms - ticks_diff(ticks_ms(), self._polled_at)
         (machine.deepsleep if deep else machine.lightsleep)(max(left_ms, 1))
         self._radio.start()
+        member.roster.greet()
 
     def _serve(self) -> bool:
         """False if its time ran out with work left."""

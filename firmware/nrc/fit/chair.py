@@ -67,11 +67,11 @@ class Chair:
         self._pause += 1
         self._still = self._still + 1 if _distance(x, self._last) <= self._tolerance else 0
         self._last = x[:]
-        if self._audited:  # an audit is on its way, which only a better x replaces
-            is_due = self._still >= _STILL_WAKES and _distance(x, self._audited) > self._tolerance
+        is_still, is_overdue = self._still >= _STILL_WAKES, self._pause >= _LONGEST_PAUSE
+        if self._audited:  # a better x replaces the one on its way, but not for ever
+            is_due = is_still and not is_overdue and _distance(x, self._audited) > self._tolerance
         else:
-            is_due = self._still >= _STILL_WAKES and self._pause >= _LEAST_PAUSE
-            is_due = is_due or self._pause >= _LONGEST_PAUSE
+            is_due = is_overdue or (is_still and self._pause >= _LEAST_PAUSE)
         if not is_due:
             return None
         self._audited = self._last

@@ -88,7 +88,7 @@ class Member:
             is_crowded = len(cards) > MOST_BOARDS  # staying busy finds out who has left
             has_news = any(card.has_news for card in cards)
             is_wanted = has_news and len(self._holders()) >= self._problem.at_least
-            agrees = all(card[6:8] == roster.own[6:8] for card in cards)
+            agrees = len({(card.model, card.digest) for card in cards}) == 1
             if is_wanted and agrees and not is_crowded and self._should_call():
                 self._call()
             if self.round:

@@ -26,7 +26,7 @@ class Roster:
         self.part = [identity]  # those that reach this board, and that it reaches
         self.is_closed = False  # there are others in the part, and they hear nobody outside it
         self.steady_wakes = 0  # since the part changed
-        self.fresh_wakes = _REPEATS  # for which a changed card is still to be repeated
+        self.fresh_wakes = _PATIENCE  # for which to go on passing cards round
         self.twin_wakes = 0  # above 0 while another board is known to have this id
         self.aside_wakes = 0  # above 0 while this board leaves the id to its twin
         self._identity = identity
@@ -60,6 +60,10 @@ class Roster:
             self.is_closed = len(part) > 1 and all(i in part for j in part for i in graph[j])
             if part != self.part:
                 self.part, self.steady_wakes = part, 0
+
+    def greet(self) -> None:
+        """After a sleep, as after a boot: the others may be a little late, and have news."""
+        self.fresh_wakes = _PATIENCE
 
     def announce(self, has_rows: bool, has_news: bool, model: int, digest: int) -> None:
         news = (int(has_rows), int(has_news), model, digest, self.own.heard)
@@ -116,7 +120,7 @@ class Roster:
         known = self.cards.get(card.id)
         self._has_new_links |= not known or known.heard != card.heard
         self.cards[card.id] = card
-        self.fresh_wakes = _REPEATS
+        self.fresh_wakes = max(self.fresh_wakes, _REPEATS)
         if card.id != self._identity:
             if known:
                 self._rota.remove(card.id)

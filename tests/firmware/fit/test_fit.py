@@ -215,6 +215,19 @@ def test_boards_wake_together_with_their_rows(deep):
         assert agree(fleet).rows == 37
 
 
+def test_a_board_with_no_news_waits_for_those_that_wake_later():
+    with desk() as fleet:
+        power_up(fleet)
+        agree(fleet)
+        for node in NODES:
+            fleet.tell(node, methodcaller("sleep", 20))
+        fleet.tell(1, methodcaller("sleep", 20))  # at once, if it could
+        fleet.tell(2, lambda _: running().wait_until(fleet.clock.now_us + 1_500_000))
+        fleet.add(2, readings(2, seed=1))
+        fleet.run(30)
+        assert fleet.fits[1].model.rows == 48
+
+
 def test_the_program_keeps_its_connection_and_its_own_frames():
     heard = []
     with desk() as fleet:
