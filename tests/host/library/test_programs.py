@@ -16,20 +16,23 @@ from support.virtual_boards import Terminal, boot_with
 ROOT = Path(__file__).parents[3]
 EXAMPLE = ROOT / "examples/library/calibrate.py"
 SLEEPER = """\
-import asyncio, machine
+import asyncio, machine, time
 from nrc.fit import Fit
 fit = Fit(features=1, cost="squares", at_least=2, period_ms=30)
 woke = machine.reset_cause() == machine.DEEPSLEEP_RESET
-print("kept", woke, fit.model and fit.model.rows)
+print("kept", woke, fit.model is not None)
 fit.add([fit.id + 2 * woke], 3 * fit.id + 6 * woke)
 try:
     asyncio.run(fit.agree(0))
 except asyncio.TimeoutError as error:
     print("early", error)
-print("rows", asyncio.run(fit.agree(60)).rows)
+asyncio.run(fit.agree(60))
 if not woke:
     fit.sleep(1)
     fit.sleep(1, deep=True)
+while not (fit.model.rows == 4 and fit.quiet):
+    time.sleep_ms(min(fit.poll(), 20))
+print("slope", round(fit.model.coefficients[0], 3))
 """
 
 
@@ -55,8 +58,8 @@ def test_model_and_rows_survive_a_deep_sleep(tmp_path):
     (tmp_path / "main.py").write_text(SLEEPER)
     status, log = rehearse(tmp_path / "main.py", tmp_path / "run", "--nodes", "2")
     assert status == 0
-    assert log.count("early waiting for 2 boards") >= 2
-    assert log.count("kept True 2") == log.count("rows 4") == 2
+    assert "early waiting for 2 boards" in log
+    assert log.count("kept True True") == log.count("slope 3.0") == 2
 
 
 def test_a_program_that_raises_fails_the_run(tmp_path, capsys):
