@@ -11,14 +11,7 @@ from nrc.shard import Shard
 SETTINGS_VERSION = 1
 
 # Each of these modules has a `build`, and is loaded only if the settings name it.
-_METHODS = {
-    "auto": "ranrc",
-    "general auto": "extras.general.auto",
-    "general tree": "extras.general.tree",
-    "paper": "extras.paper",
-    "subgradient": "extras.subgradient",
-    "tree": "extras.tree.in_integers",
-}
+_METHODS = {"auto": "ranrc", "tree": "extras.tree.in_integers"}
 _COSTS = {"huber": "huber", "general": "extras.general.cost", "model": "extras.general.model"}
 
 
@@ -38,7 +31,7 @@ def load_cost(name: str):  # noqa: ANN201  # MicroPython has no type for a modul
 
 
 def load_method(name: str):  # noqa: ANN201
-    return _load(_METHODS[name])
+    return _load(_METHODS.get(name, "extras." + name))
 
 
 def _load(module: str):  # noqa: ANN202

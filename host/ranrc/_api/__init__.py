@@ -26,6 +26,7 @@ def emulate(
             Four also take objects: `data`, a 2-D array, a DataFrame, or a list of them with one
             for each node; `topology`, a networkx graph or a list of (from, to) pairs; `cost`, a
             function `term(x, row)`, together with `start`; and `method`, a class.
+            `constraints` takes SciPy's `Bounds` and `LinearConstraint` among its texts.
 
     Returns:
         The content of `summary.json`. If the nodes never settle, "success" is False and "cause"

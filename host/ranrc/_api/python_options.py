@@ -13,6 +13,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._files import write_atomically
 from ranrc._inputs.objects.code import Script, as_script
 from ranrc._inputs.objects.graphs import as_graph
+from ranrc._inputs.relations import as_ranges
 from ranrc._inputs.tables.arrays import as_tables, by_label
 
 
@@ -29,6 +30,11 @@ class PythonOptions:
             if not _is_plain(name, plain.get(name))
         }
         held: dict[str, Any] = {}
+        if plain.get("constraints") is not None or plain.get("bounds") is not None:
+            given = [*_listed(plain.get("constraints")), *_listed(plain.get("bounds"))]
+            plain["constraints"] = [item for item in given if isinstance(item, str)]
+            held["ranges"] = tuple(as_ranges(item) for item in given if not isinstance(item, str))
+        plain.pop("bounds", None)
         if "data" in objects:
             held |= {"data": "data", "tables": as_tables(objects["data"])}
             for name in plain.keys() & {"target", "features", "shard_by"}:
@@ -65,6 +71,10 @@ class PythonOptions:
         main = next(iter(definitions.values()))
         self._scripts[str(path)] = getattr(main, "__name__", option), script
         return str(path)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
 
 
 def _is_plain(option: str, value: Any) -> bool:

@@ -7,7 +7,7 @@ from ranrc._experiment.options import OPTIONS, Experiment, flag_of
 from ranrc._experiment.toml_file import read_experiment
 
 _FILE_ONLY = ("link_loss",)
-_REPEATABLE = ("data", "missing", "faults", "params")
+_REPEATABLE = ("data", "missing", "constraints", "faults", "params")
 _GROUP_STARTS = {
     "data": "table (a column is a name, or a number from 1)",
     "cost": "cost",

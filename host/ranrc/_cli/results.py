@@ -21,7 +21,9 @@ def announce(plan: Plan) -> None:
     size = len(plan.columns)
     for note in plan.notes:
         err.print(f"note: {note}")
-    cost = _with_values(experiment.cost, beta=experiment.beta, gamma=experiment.gamma)
+    cost = _with_values(
+        experiment.cost, beta=experiment.beta, gamma=experiment.gamma, l1=experiment.l1
+    )
     method = _with_values(experiment.method, epsilon=experiment.epsilon, alpha=experiment.alpha)
     coefficients, rows = f"{size} coefficient{'s' * (size > 1)}", f"{len(dataset.targets):,} rows"
     if dataset.target_name:
@@ -41,6 +43,8 @@ def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
     else:
         if summary["x"]:
             out.print(_coefficients(summary))
+        if summary.get("constraints"):
+            _print_constraints(summary)
         out.print(_score(summary))
         if worst := summary["worst_coefficient"]:
             out.print(_WORST.format(**worst))
@@ -91,8 +95,25 @@ def _coefficients(summary: dict[str, Any]) -> Table:
     return table
 
 
+def _print_constraints(summary: dict[str, Any]) -> None:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column("binding constraint", overflow="fold")
+    table.add_column("multiplier", justify="right")
+    for row in summary["constraints"]:
+        if row["binds"]:
+            table.add_row(row["text"], f"{row['multiplier']:.6g}")
+    if table.rows:
+        out.print(table)
+    out.print(
+        f"Binding: {len(table.rows)} of {len(summary['constraints'])} constraints; "
+        f"the greatest violation at any node is {summary['violation']:.1e}"
+    )
+
+
 def _figure(value: float, yardstick: float | None) -> str:
     """With more digits where an offset would take up the usual ones."""
+    if not value:
+        return "0"
     ratio = abs(value) / (yardstick or math.inf)
     return f"{value:#.{min(len(f'{max(ratio, 1e4):.0f}') + 2, 15)}g}"
 

@@ -9,10 +9,13 @@ LEAST_INTERNAL_RAM_BYTES = 16_000
 _CORE_BYTES = 39_000
 _OTHER_METHOD_BYTES = 7000
 _OTHER_COST_BYTES = 8000
+_CONSTRAINTS_BYTES = 10_000
 _RELAY_CODE_BYTES = 8000
 _WORKING_BYTES = 3000  # for the garbage of one wake
 _RELAY_BYTES_PER_NODE = 160  # for a sample, beyond its x
 _BYTES_PER_SOURCE = 200
+_BYTES_PER_ROW = 250  # of the constraints, beyond its normal
+_BYTES_PER_LONG_ENTRY = 80  # of the matrices in their solve
 _BYTES_PER_LINK = 8
 
 
@@ -32,7 +35,13 @@ def data_bytes(plan: Plan, node: int) -> int:
 
 
 def heap_needed(plan: Plan, node: int, *, relaying: bool = False) -> int:
-    code = _CORE_BYTES + sum(map(len, plan.user_modules.values()))
+    code = _CORE_BYTES + sum(
+        len(s) for name, s in plan.user_modules.items() if name != "user_rows"
+    )
+    if constraints := plan.problem.constraints:
+        size = len(plan.columns)
+        code += _CONSTRAINTS_BYTES + len(constraints.edges) * (8 * size + _BYTES_PER_ROW)
+        code += _BYTES_PER_LONG_ENTRY * size * size
     code += _OTHER_METHOD_BYTES * (plan.method.name != "auto")
     code += _OTHER_COST_BYTES * (plan.problem.cost.name != "huber")
     samples = plan.graph.size * (_RELAY_BYTES_PER_NODE + 4 * len(plan.columns))

@@ -25,6 +25,8 @@ class Method:
     periods_needed: Callable[[float], float] = lambda step: 0  # however fast the network mixes
     advice: str | None = None  # for a run that does not settle
     follows_routes: bool = False  # it is told each link's delay, and x rests while sums travel
+    modules: Mapping[str, str] = field(default_factory=dict)  # generated for it, by name
+    rows_us: float = 0.0  # what constraints add to a wake, in MicroPython on a PC
     # The rest is for a user's method, and `own_method.py` fills it in.
     file: MethodFile | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # further ones, for every node

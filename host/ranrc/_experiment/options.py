@@ -15,6 +15,7 @@ import numpy as np
 from ranrc._errors import RanrcError, did_you_mean
 from ranrc._experiment.methods import METHODS
 from ranrc._experiment.network.graph import MAX_NODES
+from ranrc._inputs.relations import Ranges
 from ranrc._inputs.tables.table import Table
 
 Check = Callable[[Any], Any]  # returns the value in normal form, or raises ValueError(expected)
@@ -80,6 +81,13 @@ def _markers(value: Any) -> tuple[str, ...]:
     if not all(isinstance(item, str | numbers.Real) for item in items):
         raise ValueError("a number, a word, or a list of them")
     return tuple(str(item).strip() for item in items)
+
+
+def _relations(value: Any) -> tuple[str, ...]:
+    items = [value] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
+        raise ValueError("a list of texts, such as ['0 <= a <= 2', 'a + b = 1']")
+    return tuple(item.strip() for item in items)
 
 
 def _vector(value: Any) -> tuple[float, ...]:
@@ -174,6 +182,11 @@ class Experiment:
         _NOT_NEGATIVE, "G", "ridge weight at each node; by default 0, but 1 without --data"
     )
     no_intercept: bool = _option(_switch, None, "fit through the origin", False)
+    nonnegative: bool = _option(_switch, None, "keep every slope at 0 or more", False)
+    constraints: tuple[str, ...] = _option(
+        _relations, "TEXT", "such as '0 <= RM <= 2' or 'CRIM + 2*ZN = 0.1'; may be repeated", ()
+    )
+    l1: float | None = _option(_NOT_NEGATIVE, "L", "each node adds L times the sum of |slope|")
     start: tuple[float, ...] | None = _option(_vector, "V,V,…", "the x that every node starts at")
 
     nodes: int | None = _option(_whole(1, MAX_NODES), "N", "by default 15, or the boards found")
@@ -227,6 +240,7 @@ class Experiment:
     # No options, but what `data` and `topology` stand for when Python gave objects for them.
     tables: Table | Mapping[str, Table] | None = field(default=None, compare=False, repr=False)
     graph: "nx.DiGraph[str] | None" = field(default=None, compare=False, repr=False)
+    ranges: tuple[Ranges, ...] = field(default=(), compare=False, repr=False)  # more constraints
     has_method: bool = field(default=False, compare=False, repr=False)  # not just the default
 
     def updated(self, options: Mapping[str, Any]) -> "Experiment":
@@ -252,7 +266,7 @@ MEANINGFUL_WITH = {
 }
 
 
-_SINGULAR_FLAGS = {"faults": "fault", "params": "param"}
+_SINGULAR_FLAGS = {"faults": "fault", "params": "param", "constraints": "constraint"}
 
 
 def flag_of(name: str) -> str:

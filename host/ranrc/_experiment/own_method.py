@@ -46,7 +46,7 @@ def choose(experiment: Experiment, problem: Problem, scaling: Scaling) -> Method
     }
     # The board's cost is of u for a regression, and else of x less its origin; "map" leads there.
     transform, offset, start = scaling.transform, scaling.offset, scaling.start
-    is_whitened = experiment.coordinates != "data"
+    is_whitened, scale = experiment.coordinates != "data", 1.0
     if isinstance(problem, Regression):
         assert isinstance(scaling, RowScaling)
         rows_per_node = len(problem.holders) / own["count"]
@@ -68,9 +68,17 @@ def choose(experiment: Experiment, problem: Problem, scaling: Scaling) -> Method
                 own["map"] = _bits([1, *np.column_stack([np.eye(len(origin)), -origin]).flat])
     if not is_whitened:
         transform, offset = np.eye(problem.size), np.zeros(problem.size)
+    modules = {}
+    if problem.constraints:
+        count = 2.0 ** -load_firmware().extras.constraints.projection.BITS
+        modules["user_rows"] = problem.constraints.module(
+            count * transform, offset, count**2 / scale
+        )
+        own["projects"] = True
     return dataclasses.replace(
         OWN,
         file=file,
+        modules=modules,
         settings={"own": {**own, "start": _bits(start)}, "first_wake_ms": _FIRST_WAKE_MS},
         coordinates=Coordinates(transform, offset, floats=True),
     )

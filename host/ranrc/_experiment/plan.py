@@ -93,14 +93,21 @@ class Plan:
             else self.load.period_ms(experiment.period_ms)
         )
         self.experiment = dataclasses.replace(
-            experiment, nodes=self.graph.size, period_ms=self.period_ms
+            experiment,
+            nodes=self.graph.size,
+            period_ms=self.period_ms,
+            constraints=posing.constraint_texts(
+                experiment, self.columns, self.problem.has_intercept
+            ),
+            ranges=(),
         )
 
     @property
     def user_modules(self) -> dict[str, str]:
         """The source of each module that joins the firmware's package, by name."""
         file = self.method.file
-        return self._encoding.modules | ({"user_method": file.for_boards} if file else {})
+        modules = {**self._encoding.modules, **self.method.modules}
+        return modules | ({"user_method": file.for_boards} if file else {})
 
     @property
     def notes(self) -> list[str]:

@@ -1,30 +1,32 @@
 """Turns the cost that an experiment names into a problem for the nodes, of either kind."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ranrc._errors import RanrcError
-from ranrc._experiment.methods import Method
+from ranrc._experiment.methods import METHODS, Method
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.reading import existing_file
+from ranrc._firmware_build.loader import load_firmware
 from ranrc._inputs.columns import degenerate_columns
 from ranrc._inputs.dataset import Dataset
 from ranrc._inputs.text import read_text
+from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import BUILT_IN_COSTS, Cost
 from ranrc._problem.encoding import Encoding, RegressionEncoding
 from ranrc._problem.general.encoding import GeneralEncoding
 from ranrc._problem.general.problem import GeneralProblem
 from ranrc._problem.general.term_file import TermFile, is_term_file
-from ranrc._problem.regression import Regression
+from ranrc._problem.regression import Regression, coefficient_names
 from ranrc._problem.scaling import Coordinates, robust_spread
 from ranrc._problem.user_cost import load_user_cost
 
 # Rough times in MicroPython on a PC, as those in `timing.py` are.
-_OPERATION_US, _LANE_US = 0.1, 4
+_OPERATION_US, _LANE_US, _SOLVE_US, _LONG_PRODUCT_US = 0.1, 4, 100, 0.3
 # Of the methods that have a form of their own for a general cost, by the size of x.
 _PAYLOAD_BYTES: dict[str, Callable[[int], int]] = {
     "auto": lambda size: 9 * (size + 1) * (size + 2) // 2 + 4 * size + 6,
@@ -46,23 +48,76 @@ def pose(
 ) -> tuple[Encoding, list[str]]:
     """With notes for the user."""
     if term:
+        constraints = _read_constraints(experiment, term.names, False)
         with_radius = experiment.method in _PAYLOAD_BYTES
         encoding = GeneralEncoding(
-            GeneralProblem(dataset, holders, term),
+            GeneralProblem(dataset, holders, term, constraints),
             in_floats=with_radius or experiment.method.lower().endswith(".py"),
             with_radius=with_radius,
         )
         return encoding, [f"Each row holds {', '.join(dataset.feature_names)}."]
     gamma, has_intercept = experiment.gamma or 0.0, not experiment.no_intercept
-    notes = _check_unique_fit(dataset, gamma, has_intercept)
-    problem = Regression(dataset, holders, _read_cost(experiment, dataset), gamma, has_intercept)
+    names = coefficient_names(dataset, has_intercept)
+    constraints = _read_constraints(experiment, names, has_intercept)
+    notes = _check_unique_fit(dataset, bool(gamma or constraints), has_intercept)
+    cost = _read_cost(experiment, dataset)
+    problem = Regression(dataset, holders, cost, gamma, has_intercept, constraints)
     return RegressionEncoding(problem, experiment.start), notes
 
 
+def constraint_texts(
+    experiment: Experiment, columns: Sequence[str], has_intercept: bool
+) -> tuple[str, ...]:
+    """With SciPy's objects written out, so that a run folder can hold them."""
+    written = (text for given in experiment.ranges for text in given.texts(columns, has_intercept))
+    return (*experiment.constraints, *written)
+
+
 def fitted_to(encoding: Encoding, method: Method, sources: int) -> Method:
-    """A general cost has its own forms of `auto` and `tree`, and its own amount of work."""
-    if not isinstance(encoding, GeneralEncoding) or method.file:
+    """A general cost has its own forms of `auto` and `tree`, and so have constraints."""
+    if method.file:
         return method
+    if isinstance(encoding, GeneralEncoding):
+        method = _for_general_cost(encoding, method, sources)
+    if not (constraints := encoding.problem.constraints):
+        return method
+    is_general = isinstance(encoding, GeneralEncoding)
+    more_bytes, payload_bytes = 0, method.payload_bytes
+    if constraints.prices.any() and method.name == "auto" and not is_general:
+        more_bytes = load_firmware().extras.constraints.auto.WEIGHT_BYTES
+    counts, cost_unit = encoding.counting()
+    size = encoding.problem.size
+    return dataclasses.replace(
+        method,
+        payload_bytes=lambda size: payload_bytes(size) + more_bytes,
+        settings={
+            **method.settings,
+            "method": f"constraints.{'general_' * is_general}{method.name}",
+        },
+        modules={"user_rows": constraints.module(counts.matrix, counts.offset, cost_unit)},
+        rows_us=_SOLVE_US + _LONG_PRODUCT_US * size * (size * size + 4 * len(constraints.edges)),
+    )
+
+
+def _read_constraints(
+    experiment: Experiment, columns: Sequence[str], has_intercept: bool
+) -> Constraints | None:
+    constraints = Constraints.of(
+        columns,
+        len(columns) - has_intercept,
+        constraint_texts(experiment, columns, has_intercept),
+        experiment.nonnegative,
+        experiment.l1 or 0.0,
+    )
+    if constraints and METHODS.get(experiment.method, METHODS["auto"]).step_option:
+        raise RanrcError(
+            f"--method {experiment.method} cannot take constraints or L1; use auto, tree, "
+            "or a method file that calls node.project"
+        )
+    return constraints
+
+
+def _for_general_cost(encoding: GeneralEncoding, method: Method, sources: int) -> Method:
     size = encoding.problem.size
     rows = np.bincount(encoding.problem.holders).max()
     lanes_us = _LANE_US * size * (size + 3) / 2
@@ -75,18 +130,18 @@ def fitted_to(encoding: Encoding, method: Method, sources: int) -> Method:
         method,
         payload_bytes=_PAYLOAD_BYTES[method.name],
         periods_needed=lambda _: 4000,  # for a long, bent valley
-        settings={"method": f"general {method.name}", "cost": "model"},
+        settings={"method": f"general.{method.name}", "cost": "model"},
         coordinates=Coordinates(np.eye(size), encoding.problem.code.origin, floats=True),
     )
 
 
-def _check_unique_fit(dataset: Dataset, gamma: float, has_intercept: bool) -> list[str]:
-    """Notes on degenerate columns, which only a ridge term makes harmless."""
+def _check_unique_fit(dataset: Dataset, has_help: bool, has_intercept: bool) -> list[str]:
+    """Notes on degenerate columns, which only a ridge term or constraints can make harmless."""
     rows, size = len(dataset.features), len(dataset.feature_names) + has_intercept
-    if gamma == 0 and rows < size:
+    if not has_help and rows < size:
         raise RanrcError(f"{rows} rows cannot determine {size} coefficients; set --gamma above 0")
     findings = degenerate_columns(dataset, has_intercept)
-    if findings and gamma == 0:
+    if findings and not has_help:
         causes = "; ".join(finding.rstrip(".") for finding in findings)
         raise RanrcError(f"the fit is not unique: {causes}; choose --features, or set --gamma")
     return findings

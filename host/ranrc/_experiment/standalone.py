@@ -22,7 +22,7 @@ def check_options(experiment: Experiment) -> None:
         raise RanrcError(f"--standalone takes only the costs {', '.join(BUILT_IN_COSTS)}")
     if experiment.method not in _library.METHODS:
         raise RanrcError(f"--standalone takes only the methods {', '.join(_library.METHODS)}")
-    for name in ("no_intercept", "start", "attached"):
+    for name in ("no_intercept", "start", "attached", "nonnegative", "constraints", "l1"):
         if getattr(experiment, name):
             raise RanrcError(f"--standalone takes no {flag_of(name)}, as the library has none")
 

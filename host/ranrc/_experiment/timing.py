@@ -81,7 +81,7 @@ class Load:
         update_us = 80 + 0.3 * self.size**2 + self.rows * row_us
         updates = 1 + self.sources if self.method.steps_on_reception else 1
         frames_us = len(self.frame_lengths) * (21 * self.sources + self.nodes)
-        work_us = self.method.round_us or updates * update_us
+        work_us = (self.method.round_us or updates * update_us) + self.method.rows_us
         return self.slowness * _BOARD_SLOWDOWN * (work_us + frames_us) / 1000
 
     def slowness_of(self, round_ms: float) -> float:

@@ -161,7 +161,7 @@ def cholesky(square: Any, matrix: Any, size: int) -> bool:
 def count_out(counters: Any, share: Any, count: int) -> None:
     total = bytearray((_counters(counters, count) + _view(share, count)).data)
     del total[3::4]
-    counters[:] = total
+    counters[: len(total)] = total
 
 
 def count_in(mass: Any, new: Any, old: Any, count: int) -> None:

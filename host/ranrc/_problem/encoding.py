@@ -45,6 +45,10 @@ class Encoding(ABC):
         )
 
     @abstractmethod
+    def counting(self) -> tuple[Coordinates, float]:
+        """What a count of x stands for in `auto` and `tree`, and a count of the cost."""
+
+    @abstractmethod
     def _gradient_on(self, node: int) -> Gradient: ...
 
 
@@ -60,6 +64,12 @@ class RegressionEncoding(Encoding):
             )
         if why := problem.solution(problem.nodes).why_none:
             raise RanrcError(why if problem.gamma else f"{why}; set --gamma above 0")
+        if problem.constraints and (ways := problem.solution(problem.nodes).open_directions).size:
+            raise RanrcError(
+                "the fit is not unique, even within the constraints: the rows cannot tell the "
+                f"effects of {problem.name_columns(np.sign(ways**2).max(axis=1))} apart; "
+                "choose --features, add a constraint, or set --gamma"
+            )
         self.problem = problem
         self.scaling = scaling = choose_scaling(problem, start)
         self.shards = {node: encode_shard(problem, scaling, node) for node in problem.nodes}
@@ -70,6 +80,9 @@ class RegressionEncoding(Encoding):
             "centre the columns, use fewer powers, or take off the target what is known to "
             f"dominate it{'' if start is None else ', or start nearer'}"
         )
+
+    def counting(self) -> tuple[Coordinates, float]:
+        return self.scaling.coordinates, self.scaling.x_unit**2 / self.scaling.hessian_gain
 
     def _gradient_on(self, node: int) -> Gradient:
         cost = load_firmware(user_modules=self.modules).assembly.load_cost(self.problem.cost.name)

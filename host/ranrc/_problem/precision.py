@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ranrc._problem.constraints import null_space
 from ranrc._problem.costs import Floats
 from ranrc._problem.newton import balanced_eigen
 from ranrc._problem.problem import YARDSTICKS_PER_TOLERANCE, Problem
@@ -46,10 +47,15 @@ def find_precision(
     nodes = list(gradients)
     solution = problem.solution(nodes)
     hessian = problem.hessian(nodes, solution.x, scaling.transform)
-    curvatures, axes, scale = balanced_eigen(hessian)
+    face, push = np.eye(problem.size), np.zeros(problem.size)
+    if problem.constraints and solution.pinning is not None:  # rounding moves x only along them
+        assert solution.multipliers is not None
+        face = null_space(solution.pinning @ scaling.transform)
+        push = solution.multipliers @ problem.constraints.normals @ scaling.transform
+    curvatures, axes, scale = balanced_eigen(face.T @ hessian @ face)
     determined = slice(solution.open_directions.shape[1], None)
     curvatures, axes = np.maximum(curvatures[determined], 1e-300), axes[:, determined]
-    axes = axes / scale[:, None]
+    axes = face @ (axes / scale[:, None])
     to_shift = solution.projector @ scaling.transform @ (axes / curvatures) @ axes.T
 
     best = grid.to_counts(solution.x)
@@ -59,7 +65,7 @@ def find_precision(
     for _ in range(_PROBES):
         probe = np.rint(best + [width * (2 * stream.random() - 1) for _ in best])
         found = sum(gradient(probe.astype(np.int64)) for gradient in gradients.values())
-        shifts.append(to_shift @ (found - per_count @ (probe - best)))
+        shifts.append(to_shift @ (found + push - per_count @ (probe - best)))
 
     # Rounding weighs more on a node that holds little mass, as it does after losses.
     scarcity = 1 + np.log2(len(nodes)) * (0.25 + missed)

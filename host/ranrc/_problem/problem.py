@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranrc._inputs.dataset import Dataset
+from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import Floats
 
 Rows = NDArray[np.bool_]
@@ -31,6 +32,8 @@ class Solution:
     open_directions: Floats  # each column is a way in which x can move at no cost
     yardstick: Floats  # for each entry's distance from x*: its standard error, as a rule
     why_none: str | None = None  # why x is no minimiser
+    multipliers: Floats | None = None  # of the rows of `Problem.constraints`
+    pinning: Floats | None = None  # the normals of those whose edges x* cannot leave
 
     @classmethod
     def of(cls, x: Floats, open_directions: Floats, errors: Floats, spans: Floats) -> Self:
@@ -100,6 +103,7 @@ class Problem(ABC):
 
     cost: NamedCost
     has_intercept = False
+    constraints: Constraints | None = None
 
     def __init__(self, dataset: Dataset, holders: NDArray[np.int64], columns: list[str]) -> None:
         self.dataset = dataset

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranrc._inputs.dataset import Dataset
+from ranrc._problem.constrained_cost import ConstrainedCost
+from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import Cost, Floats
 from ranrc._problem.newton import Expansion, minimise
 from ranrc._problem.problem import Problem, Rows, Solution, standard_errors
@@ -14,6 +16,10 @@ from ranrc._problem.whitening import Whitening, precise_product, whiten
 _UNMOVED = 1e-7  # of the most that a direction moves any prediction
 _FLATTEST = 1e-16  # beside the steepest direction
 _FAR = 1e12  # times the largest prediction
+
+
+def coefficient_names(dataset: Dataset, has_intercept: bool) -> list[str]:
+    return [*dataset.feature_names] + ["intercept"] * has_intercept
 
 
 class Regression(Problem):
@@ -28,10 +34,10 @@ class Regression(Problem):
         cost: Cost,
         gamma: float,
         has_intercept: bool,
+        constraints: Constraints | None = None,
     ) -> None:
-        super().__init__(
-            dataset, holders, [*dataset.feature_names] + ["intercept"] * has_intercept
-        )
+        super().__init__(dataset, holders, coefficient_names(dataset, has_intercept))
+        self.constraints = constraints
         self.cost = cost
         self.gamma = gamma
         self.has_intercept = has_intercept
@@ -59,7 +65,7 @@ class Regression(Problem):
         rows = self.rows_of(nodes)
         # Newton's method does not care about coordinates, but floating point does.
         whitening = self.whitening(rows, len(nodes) / rows.sum())
-        basis = whitening.basis
+        basis = whitening.transform if self.constraints else whitening.basis
         design = precise_product(self.design[rows], basis)
         targets = self.targets[rows] - self.origin
         ridge = len(nodes) * basis.T @ self.ridge @ basis
@@ -68,6 +74,23 @@ class Regression(Problem):
             loss, slope, curvature = self.cost.terms(design @ u, targets)
             hessian = design.T @ (curvature[:, None] * design) + ridge
             return Expansion(loss.sum() + u @ ridge @ u / 2, design.T @ slope + ridge @ u, hessian)
+
+        if self.constraints:
+            cost = ConstrainedCost(
+                expand,
+                lambda u: design.T * self.cost.terms(design @ u, targets).slope,
+                basis,
+                np.where(self.is_intercept, self.origin, 0),
+                self.constraints,
+                len(nodes),
+                float(np.abs(targets).mean()) if self.cost.of_residual else 1,
+            )
+            search = cost.minimise(np.zeros(self.size))
+            if search.has_converged:
+                return cost.solution_at(search.end)
+            return Solution.none(
+                cost.offset + basis @ search.end, self._explain_constrained(nodes)
+            )
 
         def endless_way(u: Floats, step: Floats) -> Floats | None:
             """A direction in which the cost does not rise even far away, and so never does."""
@@ -97,6 +120,12 @@ class Regression(Problem):
         if (way := endless_way(search.end, search.last_step)) is not None:
             why = self._explain_endless(rows, basis @ way, _significant(design @ way))
         return Solution.none(x, why, whitening.open_directions)
+
+    def _explain_constrained(self, nodes: frozenset[int]) -> str:
+        free = Regression(self.dataset, self.holders, self.cost, self.gamma, self.has_intercept)
+        if why := free.solution(nodes).why_none:
+            return f"{why}, and the constraints do not stop x"
+        return "the host's Newton method finds no optimum within the constraints"
 
     @np.errstate(all="ignore")
     def _never_rises(self, predictions: Floats, moves: Floats, targets: Floats) -> bool:

@@ -117,7 +117,7 @@ def choose_scaling(problem: Regression, given_start: Sequence[float] | None) -> 
 
     rows_per_node = len(targets) / len(problem.nodes)
     whitening = problem.whitening(np.full(len(targets), True), 1 / (rows_per_node * typical))
-    if whitening.open_directions.size:
+    if whitening.open_directions.size and not problem.constraints:
         raise RanrcError(
             "the host's precision cannot tell the effects of "
             f"{problem.name_columns(np.sign(whitening.open_directions**2).max(axis=1))} apart; "
@@ -125,6 +125,13 @@ def choose_scaling(problem: Regression, given_start: Sequence[float] | None) -> 
         )
     transform, offset = whitening.transform, np.where(problem.is_intercept, origin, 0.0)
     start = _first_u(given_start, transform, offset, spread)
+    if problem.constraints:
+        start = start + problem.constraints.nearest(transform @ start + offset, transform)
+        if not np.abs(start).max() <= _FARTHEST_GIVEN_START_IN_SPREADS * spread:
+            raise RanrcError(
+                "the constraints allow only predictions too far from the targets for the nodes' "
+                "integers; check their units"
+            )
     pull = np.sqrt(np.mean(cost.terms(np.full_like(targets, origin), targets).slope ** 2))
     x_range = max(_RANGE_IN_SPREADS * spread, 2 * np.abs(start).max(), 4 * pull / nominal)
 

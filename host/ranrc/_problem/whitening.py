@@ -13,7 +13,7 @@ _NEGLIGIBLE = 1e-8
 class Whitening(NamedTuple):
     """The mean of a a' over the rows a, with the ridge, is the identity for u in x = T u."""
 
-    transform: Floats  # the T that turns the axes least
+    transform: Floats  # the T that turns the axes least; it only scales what the rows leave open
     basis: Floats  # a T with a column only for each direction that the rows determine
     open_directions: Floats  # the others, as columns
 
@@ -46,7 +46,7 @@ def whiten(features: Floats, ridge: float, has_intercept: bool) -> Whitening:
 
     basis, rest = turned[is_determined].T / values[is_determined], turned[~is_determined].T
     return Whitening(
-        transform=with_intercept(basis @ turned[is_determined], True),
+        transform=with_intercept(basis @ turned[is_determined] + rest @ rest.T, True),
         basis=with_intercept(basis, True),
         open_directions=with_intercept(rest * (np.abs(rest) > _NEGLIGIBLE), False),
     )

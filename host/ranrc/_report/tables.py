@@ -154,6 +154,7 @@ def _settings(run: Run) -> dict[str, str]:
         "link_loss": experiment.link_loss and f"set on {len(experiment.link_loss):,} links",
         "delay_ms": experiment.delay_ms if summary["mode"] == "emulated" else None,
         "faults": ", ".join(experiment.faults),
+        "constraints": None,  # they have a table of their own
     }
     return {
         "target": summary["target"] or "",

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ranrc._runs.constraints import describe_constraints
 from ranrc._runs.judge import Verdict
 from ranrc._runs.monitor import COUNTERS, Monitor, NodeState
 
@@ -67,6 +68,7 @@ def summarise(monitor: Monitor, verdict: Verdict, mode: str, time_s: float) -> d
             {"from": link[0], "to": link[1], "loss": monitor.link_loss(link)}
             for link in plan.graph.links
         ],
+        **describe_constraints(plan, monitor.solution, estimates),
     }
 
 

@@ -8,6 +8,7 @@ Among nodes that share an epoch and agree on their links, this must hold exactly
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ranrc._firmware_build.loader import load_firmware
 from ranrc._runs.monitor import SILENCE_PERIODS
 
 _COUNTER_BYTES = 3
@@ -34,13 +35,28 @@ def is_balanced(part: Nodes) -> bool:
         masses = node.method.masses
         terms += [masses.held.lanes, [-lane for lane in masses.injected.lanes]]
         for sender in node.membership.sources:
-            terms.append(_in_flight(part[sender].method.payload, node.inboxes[sender].previous))
+            lanes = _in_flight(part[sender].method.payload, node.inboxes[sender].previous)
+            terms.append(lanes[: masses.held.count])
+    if hasattr(masses, "weight") and not _has_whole_weight(part):
+        return False
     surplus = list(map(sum, zip(*terms, strict=True)))
     y_lanes = len(masses.held.y)
     highs, lows, z = surplus[:y_lanes:2], surplus[1:y_lanes:2], surplus[y_lanes:]
     return not any(z) and all(
         -low == high << _LOW_BITS for high, low in zip(highs, lows, strict=True)
     )
+
+
+def _has_whole_weight(part: Nodes) -> bool:
+    """With L1, a weight travels behind the other counters."""
+    auto, surplus = load_firmware().extras.constraints.auto, 0
+    for node in part.values():
+        surplus += node.method.masses.weight - auto.WEIGHT
+        for sender in node.membership.sources:
+            ends = part[sender].method.payload, node.inboxes[sender].previous
+            sent, received = (int.from_bytes(end[-auto.WEIGHT_BYTES :], "little") for end in ends)
+            surplus += (sent - received) % (1 << 8 * auto.WEIGHT_BYTES)
+    return not surplus
 
 
 def _is_balanced_in_longs(part: Nodes) -> bool:

@@ -10,6 +10,8 @@ from ranrc._files import write_atomically
 
 _FEATURE_WEIGHTS = {2: 4, 5: 4, 9: 8, 12: 2, 16: 1}  # the last need two and three frames
 _OWNERS_FEATURE_WEIGHTS = {2: 6, 3: 6, 5: 4, 9: 2, 12: 1}
+_CONSTRAINED_FEATURE_WEIGHTS = {2: 3, 3: 3, 5: 2}
+_SHARE_OF_GENERAL_COSTS = 0.25
 _HOUSING_FEATURES = 9
 _ROWS_PER_NODE = 100 / 3  # as in the reference case
 
@@ -18,7 +20,7 @@ def draw_problem(stream: random.Random, nodes: int, table: Path) -> dict[str, An
     """Experiment options. If they need a table of their own, it is written to `table`."""
     if stream.random() < 0.4:
         return _dealt_at_random(stream, nodes, table)
-    return _held_by_owners(stream, nodes, table)
+    return _held_by_owners(stream, nodes, table, _OWNERS_FEATURE_WEIGHTS)
 
 
 def draw_general_cost(stream: random.Random, nodes: int, table: Path) -> dict[str, Any]:
@@ -40,7 +42,35 @@ def draw_general_cost(stream: random.Random, nodes: int, table: Path) -> dict[st
     return {"data": table, "shard_by": features + 2, "cost": cost}
 
 
-PROBLEMS = {"regression": draw_problem, "general": draw_general_cost}
+def draw_constrained(stream: random.Random, nodes: int, table: Path) -> dict[str, Any]:
+    """A small problem of either kind, with any mix of bounds, linear constraints and L1."""
+    if stream.random() < _SHARE_OF_GENERAL_COSTS:
+        options = draw_general_cost(stream, nodes, table)
+        units = [1.0] * (options["shard_by"] - 1)
+    else:
+        options = _held_by_owners(stream, nodes, table, _CONSTRAINED_FEATURE_WEIGHTS)
+        rows = [list(map(float, line.split(",")))[:-2] for line in table.read_text().split()]
+        columns = zip(*rows, strict=True)
+        units = [*(math.hypot(*column) / math.sqrt(len(rows)) for column in columns), 0.1]
+    inside = [stream.uniform(0, 1) for _ in units]  # a point that all of them allow
+    constraints = []
+    for _ in range(stream.choice((0, 1, 2, 6))):
+        factors = {i: stream.gauss(0, 1) for i in range(len(units)) if stream.random() < 0.6}
+        factors = factors or {0: 1.0}
+        total = " + ".join(f"{factor * units[i]!r}*x[{i}]" for i, factor in factors.items())
+        level, room = sum(factor * inside[i] for i, factor in factors.items()), stream.random()
+        forms = ("{} = {}", "{0} <= {2}", "{0} <= {2}", "{3} <= {0} <= {2}")
+        constraints.append(stream.choice(forms).format(total, level, level + room, level - room))
+    l1 = stream.choice((0, 0, 10 ** stream.uniform(-1, 1.5)))
+    nonnegative = stream.random() < 0.4 or not (constraints or l1)
+    return options | {"constraints": constraints, "l1": l1, "nonnegative": nonnegative}
+
+
+PROBLEMS = {
+    "regression": draw_problem,
+    "general": draw_general_cost,
+    "constrained": draw_constrained,
+}
 
 
 def weighted(stream: random.Random, weights: dict[int, int]) -> int:
@@ -57,9 +87,11 @@ def _dealt_at_random(stream: random.Random, nodes: int, table: Path) -> dict[str
     return options | {"beta": stream.choice((1, 50))}
 
 
-def _held_by_owners(stream: random.Random, nodes: int, table: Path) -> dict[str, Any]:
+def _held_by_owners(
+    stream: random.Random, nodes: int, table: Path, sizes: dict[int, int]
+) -> dict[str, Any]:
     """Each owner samples around a point of its own, and never varies some of the columns."""
-    features = weighted(stream, _OWNERS_FEATURE_WEIGHTS)
+    features = weighted(stream, sizes)
     constant = stream.randint(0, min(features, nodes) - 1)
     most_rows = stream.choice((features, 3 * features, 40))
     owners, causes = [], []

@@ -15,7 +15,7 @@ from ranrc._experiment.options import MEANINGFUL_WITH, OPTIONS, Experiment, Numb
 
 MAX_RUNS = 100_000
 PARAM = "param."  # begins the name of an axis that is a parameter of a method file
-_LISTS = ("features", "faults", "start")
+_LISTS = ("features", "faults", "start", "constraints")
 
 Axes = Mapping[str, Sequence[Any]]
 

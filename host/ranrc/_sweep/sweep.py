@@ -9,8 +9,7 @@ from typing import Any
 from ranrc._console import err
 from ranrc._errors import RanrcError
 from ranrc._experiment.plan import Plan
-from ranrc._runs.sweep_table import Row
-from ranrc._runs.sweep_table import FORMAT
+from ranrc._runs.sweep_table import FORMAT, Row
 from ranrc._sweep.grid import Grid, value_of
 from ranrc._sweep.job import Job, pack, run_job
 from ranrc._sweep.pool import run_all

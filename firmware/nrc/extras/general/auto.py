@@ -19,9 +19,9 @@ from array import array
 from micropython import const
 
 from nrc.extras.general.long_masses import LANE_BYTES, LongMasses
-from nrc.extras.general.longs import digits, dot, peak, plus, solve, times
 from nrc.extras.general.model import UNIT, Model
 from nrc.extras.general.trust import CONCAVITY, RADIUS, Trust
+from nrc.extras.longs import digits, dot, peak, plus, solve, times
 from nrc.hold import Hold
 from nrc.node import Method
 
@@ -110,8 +110,8 @@ class GeneralAuto(Method):
         step, weight, gain = [0] * len(mean), self.masses.held[0], _power(self._pace)
         if weight > _WEIGHT >> 6:  # else a burst of losses has left too little mass to go by
             self._note_rest(pull, z, weight)
+            step = self._descend(z, pull, gain, 4 * _ONE)
             pull = [entry * gain // (4 * _ONE) for entry in pull]
-            step = self.trust.minimise(z, pull, _power(self._radius), self.membership.is_part)
             has_mixed = self._wakes * gain**2 > 4 * _ONE**2  # which takes longer after many turns
             self.is_spoilt = has_mixed and self._has_spoilt(z, pull)
         may_grow = self._steer(step)
@@ -122,6 +122,10 @@ class GeneralAuto(Method):
             self._radius += _GROWTH * gain * gain // _ONE**2
         # Within a few roundings of x, every step would seem to turn back.
         self._radius = max(self._radius, _log(peak(self._counts) >> 20))
+
+    def _descend(self, z: list[int], pull: list[int], gain: int, whole: int) -> list[int]:
+        pull = [entry * gain // whole for entry in pull]
+        return self.trust.minimise(z, pull, _power(self._radius), self.membership.is_part)
 
     def _note_rest(self, pull: list[int], z: list[int], weight: int) -> None:
         own = peak(self._gradient) * weight // _WEIGHT

@@ -7,7 +7,7 @@ by half of its range between two frames that are heard. So the receiver gets the
 
 from micropython import const
 
-from nrc.extras.general.longs import digits, divide, plus
+from nrc.extras.longs import digits, divide, plus
 from nrc.fixed import MAX_GAP
 
 _WINDOW_BYTES = const(8)

@@ -9,14 +9,15 @@ from math import frexp
 
 from micropython import const
 
-from nrc.extras.general.longs import from_float, to_float
 from nrc.extras.general.terms import LANES, add_rows
+from nrc.extras.longs import from_float, to_float
 from nrc.shard import Shard
 from nrc.user_term import OF_SQUARES, SIZE  # type: ignore[import-not-found]
 
 _UNIT_BITS = const(96)
 UNIT = 1 << _UNIT_BITS  # in counts of x
 _ROOT_BITS = const(176)  # of the cost's square root. So the least float still counts in h
+COST_BITS = const(2 * _ROOT_BITS)
 
 
 class Model:
@@ -51,7 +52,7 @@ class Model:
         sums, bits = [float(0)] * LANES, self._bits
         add_rows(sums, x, self._numbers)
         of_lanes = [0] + bits + [bits[i] + b for i in range(SIZE) for b in bits[: i + 1]]
-        return [from_float(total, 2 * _ROOT_BITS - b) for total, b in zip(sums, of_lanes)]
+        return [from_float(total, COST_BITS - b) for total, b in zip(sums, of_lanes)]
 
     def _of_squares(self, x: list[float]) -> list[int]:
         """Gauss and Newton's model, which is never concave. Its products are exact, since in a

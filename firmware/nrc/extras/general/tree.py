@@ -9,10 +9,10 @@ from array import array
 
 from micropython import const
 
-from nrc.extras.general.longs import digits, divide, dot, peak, plus, times
 from nrc.extras.general.model import UNIT, Model
 from nrc.extras.general.terms import LANES
 from nrc.extras.general.trust import RADIUS, Trust
+from nrc.extras.longs import digits, divide, dot, peak, plus, times
 from nrc.extras.tree.member import FROM_EARLIER_EPOCH, Member
 
 _HEADER = "<IHB"  # x's version, the graph's checksum, and the state of the sum
@@ -86,11 +86,12 @@ class GeneralTree(Member):
         if (self._tried != bytes(x) or self._test(total)) and total:
             self._anchor, self._anchors_sum = array("f", x), total
         pull = [-slope for slope in self._anchors_sum[1 : 1 + size]]
-        z, is_part = self._anchors_sum[1 + size :], self.membership.is_part
-        x[:] = self.objective.moved(
-            self._anchor, self.trust.minimise(z, pull, self._radius, is_part)
-        )
+        step = self._next_step(self._anchors_sum[1 + size :], pull)
+        x[:] = self.objective.moved(self._anchor, step)
         self._tried = bytes(x)
+
+    def _next_step(self, z: list[int], pull: list[int]) -> list[int]:
+        return self.trust.minimise(z, pull, self._radius, self.membership.is_part)
 
     def _test(self, total: list[int] | None) -> bool:
         """Sets the radius by the last step. True if that lowered the cost."""
@@ -105,16 +106,18 @@ class GeneralTree(Member):
         is_parabola = 16 * peak(plus(total[h_at:], h, -1)) < peak(h)
         if is_parabola or abs(gain) < abs(before[0]) >> 16:
             gain = -(slope + dot(total[1:h_at], step)) // 2  # rounding hides less of it here
-        # What rounding x may cost. A step that gains no more than that cannot be blamed.
-        noise = sum(
-            [abs(h[i * (i + 3) // 2]) * (a >> 21) ** 2 for i, a in enumerate(counts(self.x))]
-        )
-        gain, foretold = gain + noise, foretold + noise
+        allowance = self._allowance(step)
+        gain, foretold = gain + allowance, foretold + allowance
         if 4 * gain < foretold:
             self._radius = 1 + peak(step) // 2
         elif 4 * gain >= 3 * foretold and self.trust.limit == RADIUS:
             self._radius *= 2
         return gain >= 0
+
+    def _allowance(self, step: list[int]) -> int:
+        """What rounding x may cost. A step that gains no more than that cannot be blamed."""
+        h, x = self._anchors_sum[1 + len(step) :], self.objective.counts(self.x)
+        return sum([abs(h[i * (i + 3) // 2]) * (a >> 21) ** 2 for i, a in enumerate(x)])
 
 
 def _pack(count: int) -> bytes:

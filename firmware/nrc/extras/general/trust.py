@@ -2,8 +2,8 @@
 
 from micropython import const
 
-from nrc.extras.general.longs import digits, peak, solve
 from nrc.extras.general.model import UNIT
+from nrc.extras.longs import digits, peak, solve
 
 # What held a step back.
 NOTHING = const(0)
@@ -36,7 +36,7 @@ class Trust:
             if solve(z, pull, 0, -self._resolution) is None:
                 part = _IF_FLAT
         self.limit, self.shift = NOTHING, 0
-        step = solve(z, pull, 1, part)
+        step = self._solve(z, pull, 1, part)
         if step and peak(step) <= radius:
             return step
 
@@ -45,14 +45,16 @@ class Trust:
         step = None
         while high - low > 1:  # the powers of two that lambda lies between
             middle = (low + high) // 2
-            trial = solve(z, pull, 1 << middle, part)
+            trial = self._solve(z, pull, 1 << middle, part)
             if trial and peak(trial) <= radius:
                 high, step = middle, trial
             else:
                 low, is_concave = middle, not trial
         self.shift = 1 << high + is_concave  # barely definite, it would leap to no purpose
         if is_concave or not step:
-            step = solve(z, pull, self.shift, part)
-        assert step
+            step = self._solve(z, pull, self.shift, part) or [0] * len(pull)
         self.limit = CONCAVITY if is_concave else RADIUS if 4 * peak(step) > radius else NOTHING
         return step
+
+    def _solve(self, z: list[int], pull: list[int], shift: int, part: int) -> list[int] | None:
+        return solve(z, pull, shift, part)

@@ -27,6 +27,10 @@ def build(settings: dict, shard: Shard, seal: Seal, boot: int) -> tuple[MessageN
     if "map" in own:
         cost = _load("mapped").Mapped(cost, _reals(own["map"]))
     view = View(identity, own["count"], list(_reals(own["start"])), cost, module._watchdog)
+    if "projects" in own:
+        from nrc.extras.constraints.projection import Projection
+
+        view._projection = Projection()  # type: ignore[assignment]
     adapter = Adapter(module.Method, params, view, module._watchdog)
     return MessageNode(identity, boot, unhexlify(settings["links"]), adapter, seal), adapter
 

@@ -1,6 +1,6 @@
 """The `node` that a user's method is given."""
 
-from math import inf
+from math import inf, isfinite
 
 from micropython import const
 
@@ -18,6 +18,7 @@ _NOISY_STEP = const(1 << 10)  # from here on, a step that fails to shrink is onl
 
 class View:
     _membership: Membership
+    _projection = None  # there is one with constraints or L1
 
     def __init__(
         self,
@@ -94,6 +95,20 @@ class View:
             x, value = trial, new_value
         self._last_prox = x
         return list(x)
+
+    def project(self, v: list[float], step: float = 0) -> list[float]:
+        if not step >= 0:
+            raise ValueError("the step of project must not be negative")
+        v = self._vector(v)
+        if not all(map(isfinite, v + [step])):
+            raise ValueError(
+                "project needs finite numbers; if the method diverged, try a smaller step"
+            )
+        if not self._projection:
+            return v
+        self._products += self.size * (self.size * self.size + 8 * self._projection.rows.count)
+        self._watchdog.count(_STEPS_PER_EVALUATION)
+        return self._projection.project(v, step)
 
     def _penalised(self, x: list[float], v: list[float], penalty: float) -> tuple:
         """The Hessian is that of f_i alone."""

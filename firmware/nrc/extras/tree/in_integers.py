@@ -19,6 +19,8 @@ _MISSING = const(0)  # as a version
 
 
 class IntegerTree(Member):
+    root_class = Root
+
     def __init__(self, objective: Objective, x: array, delays: str) -> None:
         size = len(x)
         self.x = x
@@ -45,7 +47,7 @@ class IntegerTree(Member):
 
     def wake(self, listeners: int) -> None:
         if self.members is not self.membership.members:
-            self.root = Root(self.x, self.solver) if self._find_place() else None
+            self.root = self.root_class(self.x, self.solver) if self._find_place() else None
         if self._modelled_version != self._version:
             self._model()
         oldest, z = self._add_up(), self._sum.z
@@ -69,7 +71,7 @@ class IntegerTree(Member):
         """Sum the subtree's models at x. Returns the oldest version that any was made for."""
         x, y, z, work = self.x, self._sum.y, self._sum.z, self._work
         size, lanes, gradient = len(x), self._sum.lanes, self._objective.gradient
-        parts = 1 + len(self.members) // 8  # or the sum could overflow
+        parts = self._parts = 1 + len(self.members) // 8  # or the sum could overflow
         kernels.divide(z, self._objective.damping, parts, len(z))
         kernels.add(y, gradient, gradient, -2, len(y))
         kernels.divide_wide(y, parts, size)

@@ -60,6 +60,11 @@ class GeneralEncoding(Encoding):
         spacing = np.spacing(np.float32(np.abs(solution.x - origin) + solution.yardstick))
         return Coordinates(np.diag(spacing.astype(float)), origin)
 
+    def counting(self) -> tuple[Coordinates, float]:
+        model = load_firmware(user_modules=self.modules).extras.general.model
+        matrix = np.diag(self.problem.units) / float(model.UNIT)
+        return Coordinates(matrix, self.problem.code.origin), 2.0**-model.COST_BITS
+
     def _choose_scaling(self) -> Scaling:
         problem, start = self.problem, self.problem.cost.start
         if self._with_radius:

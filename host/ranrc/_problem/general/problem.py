@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from ranrc._errors import RanrcError
 from ranrc._inputs.dataset import Dataset
+from ranrc._problem.constrained_cost import ConstrainedCost
+from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import Floats
 from ranrc._problem.general.term_file import TermFile
 from ranrc._problem.general.units import axis_units
@@ -27,15 +29,24 @@ _MOST_TRIPS = 1000  # the numbers that count for the yardstick, over the way fro
 class GeneralProblem(Problem):
     cost: TermFile
 
-    def __init__(self, dataset: Dataset, holders: NDArray[np.int64], cost: TermFile) -> None:
+    def __init__(
+        self,
+        dataset: Dataset,
+        holders: NDArray[np.int64],
+        cost: TermFile,
+        constraints: Constraints | None = None,
+    ) -> None:
         # SymPy takes longer to import than many a run takes.
         from ranrc._problem.general.derivation import derive
 
         super().__init__(dataset, holders, cost.names)
-        self.cost = cost
+        self.cost, self.constraints = cost, constraints
+        if constraints:
+            way = constraints.nearest(cost.start, np.eye(self.size))
+            cost.start = constraints.snapped(cost.start + way, 1e-12 * np.abs(way))
         head = 1 + self.size + self.size**2  # see `firmware/nrc/extras/general/cost.py`
         self.code = derive(cost.trace(dataset), cost.start, head, str(cost.path))
-        if self.code.unused:
+        if self.code.unused and not constraints:
             names = self.name_columns(np.isin(range(self.size), self.code.unused).astype(float))
             raise RanrcError(f"{cost.path}: the minimum is not unique: term never uses {names}")
         self._start = cost.start - self.code.origin
@@ -86,14 +97,41 @@ class GeneralProblem(Problem):
         return f"they are {kind}, {costs}; try another --start"
 
     def _expand_at(self, nodes: Iterable[int], x: Floats) -> Expansion:
-        return self.expand(self.rows_of(nodes), x - self.code.origin)
+        """With L1 in the value."""
+        at = self.expand(self.rows_of(nodes), x - self.code.origin)
+        if not self.constraints:
+            return at
+        return at._replace(value=at.value + self.constraints.penalty(x, len(set(nodes))))
+
+    def _search(self, rows: Rows, u: Floats) -> Search:
+        if not self.constraints:
+            return minimise(partial(self.expand, rows), u)
+        end, step, has_converged = self._constrained(rows).minimise(u / self.units)
+        return Search(end * self.units, step * self.units, has_converged)
+
+    def _constrained(self, rows: Rows) -> ConstrainedCost:
+        assert self.constraints
+        units = self.units
+
+        def in_units(v: Floats) -> Expansion:
+            value, gradient, hessian = self.expand(rows, units * v)
+            return Expansion(value, units * gradient, units * hessian * units[:, None])
+
+        return ConstrainedCost(
+            in_units,
+            lambda v: units[:, None] * self.code.gradients(rows, units * v),
+            np.diag(units),
+            self.code.origin,
+            self.constraints,
+            len(set(self.holders[rows])),
+        )
 
     def _minimum_near(self, nodes: frozenset[int], x: Floats) -> Solution | None:
         """If there is one within a few yardsticks, other than x*."""
         rows, u = self.rows_of(nodes), x - self.code.origin
         if not self.expand(rows, u).is_finite:
             return None
-        search = minimise(partial(self.expand, rows), u)
+        search = self._search(rows, u)
         if not search.has_converged:
             return None
         found, known = self._solution_at(rows, search.end), self.solution(nodes)
@@ -103,12 +141,11 @@ class GeneralProblem(Problem):
 
     def _solve(self, nodes: frozenset[int]) -> Solution:
         """The lowest minimum that any search finds. One that is unique goes before all others."""
-        rows = self.rows_of(nodes)
-        expand, searches = partial(self.expand, rows), []
+        rows, searches = self.rows_of(nodes), []
         if len(nodes) < len(self.nodes):  # what is left of a network goes on from x*
-            searches = [minimise(expand, self.optimum(self.nodes) - self.code.origin)]
+            searches = [self._search(rows, self.optimum(self.nodes) - self.code.origin)]
         if not any(search.has_converged for search in searches):
-            searches = [minimise(expand, start) for start in self._starts(rows)]
+            searches = [self._search(rows, start) for start in self._starts(rows)]
         found = [self._solution_at(rows, s.end) for s in searches if s.has_converged]
         if not found:
             x = self.code.origin + searches[0].end
@@ -158,6 +195,8 @@ class GeneralProblem(Problem):
 
     @np.errstate(all="ignore")
     def _solution_at(self, rows: Rows, u: Floats) -> Solution:
+        if self.constraints:
+            return self._constrained(rows).solution_at(u / self.units)
         hessian, x = self.expand(rows, u).hessian, self.code.origin + u
         values, vectors, scale = balanced_eigen(hessian)
         is_flat = values <= _FLAT * values[-1]

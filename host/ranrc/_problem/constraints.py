@@ -1,0 +1,207 @@
+"""Constraints and L1 as one kind of row. `firmware/nrc/extras/constraints/` says how."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranrc._errors import RanrcError
+from ranrc._firmware_build.loader import load_firmware
+from ranrc._inputs.relations import Relation, parse
+from ranrc._problem.costs import Floats
+
+Flags = NDArray[np.bool_]
+
+MOST_CONSTRAINTS = 64
+_ROUNDING = 1e-14  # of the terms of a gap
+_DEPENDENT = 1e-13  # the angle below which rows count as one
+_L1_DAMPING = 1e-3
+
+
+class Step(NamedTuple):
+    way: Floats
+    multipliers: Floats
+    is_held: Flags
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """A row's gap, normal @ x - edge, is at most 0, or is 0, or else has a price."""
+
+    normals: Floats
+    edges: Floats
+    is_equality: Flags
+    prices: Floats  # at one node. Above 0 for the terms of L1, which come last
+    relations: Sequence[Relation]  # the other rows
+
+    @classmethod
+    def of(
+        cls,
+        columns: Sequence[str],
+        slopes: int,
+        texts: Sequence[str],
+        nonnegative: bool,
+        l1: float,
+    ) -> Self | None:
+        """`nonnegative` and `l1` are for the first so many entries. None if there is no row."""
+        if len(texts) > MOST_CONSTRAINTS:
+            raise RanrcError(
+                f"there are {len(texts)} constraints; the limit is {MOST_CONSTRAINTS}"
+            )
+        axes = np.eye(len(columns))[:slopes]
+        relations = [relation for text in texts for relation in parse(text, columns)]
+        relations += [
+            Relation(0 - axis, 0.0, False, f"{name} >= 0", "--nonnegative")
+            for axis, name in zip(axes if nonnegative else (), columns, strict=False)
+        ]
+        if not relations and not (l1 and slopes):
+            return None
+        rows = cls.with_rows(relations, axes if l1 else axes[:0], l1)
+        if not rows._is_feasible():
+            raise RanrcError(_explain_contradiction(relations, len(columns)))
+        return rows
+
+    @classmethod
+    def with_rows(cls, relations: Sequence[Relation], terms: Floats, l1: float) -> Self:
+        return cls(
+            np.array([*(relation.normal for relation in relations), *terms]),
+            np.array([relation.edge for relation in relations] + [0.0] * len(terms)),
+            np.array([relation.is_equality for relation in relations] + [False] * len(terms)),
+            np.array([0.0] * len(relations) + [l1] * len(terms)),
+            relations,
+        )
+
+    def gaps(self, x: Floats) -> Floats:
+        return np.asarray(self.normals @ x - self.edges)
+
+    def violations(self, x: Floats) -> Floats:
+        gaps = self.gaps(x)
+        gaps = np.where(self.is_equality, np.abs(gaps), np.maximum(gaps, 0))
+        return np.where(self.prices > 0, 0, gaps)
+
+    def penalty(self, x: Floats, nodes: int) -> float:
+        return float(nodes * self.prices @ np.abs(self.gaps(x)))
+
+    def rounding(self, sizes: Floats) -> Floats:
+        """Of each gap, where the entries of x were summed from numbers of these sizes."""
+        return np.asarray(_ROUNDING * (np.abs(self.normals) @ sizes + np.abs(self.edges)))
+
+    def snapped(self, x: Floats, resolution: Floats) -> Floats:
+        """With each entry that is so near to a bound of its own, or to 0, set to just that."""
+        x = np.where(np.abs(x) <= resolution, 0.0, x)
+        for normal, edge in zip(self.normals, self.edges, strict=True):
+            at, *others = np.flatnonzero(normal)
+            if not others and abs(x[at] - (bound := edge / normal[at] + 0.0)) <= resolution[at]:
+                x[at] = bound
+        return x
+
+    def nearest(self, x: Floats, transform: Floats) -> Floats:
+        """The least u for which x + transform @ u keeps to the constraints."""
+        if not self.violations(x).any():
+            return np.zeros(len(x))
+        return self.step(transform, np.zeros(len(x)), self.gaps(x), self.rounding(abs(x)), 0).way
+
+    def step(
+        self, root: Floats, gradient: Floats, gaps: Floats, rounding: Floats, nodes: int
+    ) -> Step:
+        """The v that minimises v v / 2 + gradient v and the rows' cost, if x moves by root @ v.
+
+        Each term of L1 gets a variable for its size. That is damped a little, as the solver needs
+        a strictly convex problem, which does not move the x at which the step is 0.
+        """
+        normals = self.normals @ root
+        lengths = np.linalg.norm(normals, axis=1)
+        normals, gaps, rounding = normals / lengths[:, None], gaps / lengths, rounding / lengths
+        is_term = (self.prices > 0) & (nodes > 0)
+        rows = np.flatnonzero((self.prices == 0) | is_term)
+        mirrored = np.flatnonzero(self.is_equality | is_term)
+        signs, rows = np.repeat([1, -1], [len(rows), len(mirrored)]), np.append(rows, mirrored)
+
+        sizes = np.eye(len(gaps))[:, is_term] / np.sqrt(_L1_DAMPING)
+        least_sizes = is_term * (np.abs(gaps) - nodes * self.prices * lengths / _L1_DAMPING)
+        room = least_sizes[rows] - signs * (gaps - normals @ gradient)[rows]
+        point, pushes = _least_distance(
+            np.hstack([signs[:, None] * normals[rows], -sizes[rows]]),
+            room,
+            rounding[rows] + _ROUNDING * (np.linalg.norm(gradient) + np.abs(room)),
+        )
+        is_held = np.bincount(rows, pushes != 0, len(gaps)) > is_term
+        multipliers = np.bincount(rows, signs * pushes, len(gaps)) / lengths
+        return Step(point[: len(gradient)] - gradient, multipliers, is_held | self.is_equality)
+
+    def module(self, matrix: Floats, offset: Floats, cost_unit: float) -> str:
+        """`nrc.user_rows`, for nodes whose x is matrix @ counts + offset, and cost so coarse."""
+        one = 2.0 ** load_firmware().module("nrc.extras.constraints.rows").BITS
+        # Not `@`: BLAS rounds differently from one machine to the next.
+        normals = (self.normals[:, :, None] * matrix).sum(axis=1)
+        peaks = np.abs(normals).max(axis=1)
+        edges = (self.edges - (self.normals * offset).sum(axis=1)) / peaks * one
+        prices = [
+            None if is_equality else math.ceil(price * peak / cost_unit)
+            for price, peak, is_equality in zip(self.prices, peaks, self.is_equality, strict=True)
+        ]
+        return (
+            f"NORMALS = {np.rint(normals / peaks[:, None] * one).astype('<i8').tobytes()!r}\n"
+            f"EDGES = {tuple(round(edge) for edge in edges.tolist())}\n"
+            f"PRICES = {tuple(prices)}\n"
+        )
+
+    def _is_feasible(self) -> bool:
+        if not self.relations:
+            return True
+        origin = np.zeros(self.normals.shape[1])
+        peaks = np.abs(self.normals / np.abs(self.normals).max(axis=1)[:, None]).max(axis=0)
+        units = 1 / np.where(peaks > 0, peaks, 1)
+        way = self.nearest(origin, np.diag(units))
+        return bool(
+            (self.violations(units * way) <= 100 * self.rounding(units * abs(way).max())).all()
+        )
+
+
+def _explain_contradiction(relations: list[Relation], size: int) -> str:
+    """Quotes only those without which there would be none."""
+    for source in dict.fromkeys(relation.source for relation in relations):
+        others = [relation for relation in relations if relation.source != source]
+        if others and not Constraints.with_rows(others, np.zeros((0, size)), 0)._is_feasible():
+            relations = others
+    quoted = [*dict.fromkeys(repr(relation.source) for relation in relations)]
+    if len(quoted) == 1:
+        return f"no x can keep to the constraint {quoted[0]}"
+    return f"these constraints contradict each other: {', '.join(quoted)}"
+
+
+def _least_distance(normals: Floats, room: Floats, slack: Floats) -> tuple[Floats, Floats]:
+    """The least v with normals @ v <= room, and the multipliers, by Lawson and Hanson's method.
+
+    `slack` keeps rounding from setting rows that repeat each other at odds.
+    """
+    from scipy.optimize import nnls  # it takes longer to import than many a run takes
+
+    point, multipliers = np.zeros(normals.shape[1]), np.zeros(len(room))
+    if (farthest := -(room + slack).min()) > 0:
+        columns = -np.column_stack([normals, (room + slack) / farthest]).T
+        columns /= np.linalg.norm(columns, axis=0)
+        is_held = nnls(columns, np.eye(len(columns))[-1], maxiter=100 * len(room))[0] > 0
+        inverse = np.linalg.pinv(normals[is_held], _DEPENDENT)
+        for _ in range(2):  # where rows are nearly parallel, the first leaves a gap
+            point += inverse @ (room - normals @ point)[is_held]
+        multipliers[is_held] = -inverse.T @ point
+    return point, multipliers
+
+
+def is_implied(normal: Floats, walls: Floats) -> bool:
+    """Whether normal @ v <= 0 follows from walls @ v <= 0. All have the length 1."""
+    from scipy.optimize import nnls
+
+    return bool(nnls(walls.T, normal, maxiter=100 * len(walls))[1] < 1e-10)
+
+
+def null_space(normals: Floats) -> Floats:
+    """Orthonormal columns along the edges of all these rows."""
+    if not len(normals):
+        return np.eye(normals.shape[1])
+    _, values, turned = np.linalg.svd(normals / np.linalg.norm(normals, axis=1)[:, None])
+    return np.asarray(turned[(values > 1e3 * _DEPENDENT).sum() :].T)
