@@ -27,7 +27,7 @@ examples:
 """
 
 
-_NEGATIVE = re.compile(r"-(?:\.?\d|inf$|nan$)", re.IGNORECASE)
+_NEGATIVE = re.compile(r"-(?:\.?\d|inf$|nan$|[^-].*=)", re.IGNORECASE)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,7 +51,7 @@ def _suggest(flag: str, flags: list[str]) -> str:
 
 
 def _attach_negatives(arguments: list[str]) -> list[str]:
-    """argparse would take the value in `--start -1,2` or `--missing -1e9` for a flag."""
+    """argparse would take the value in `--start -1,2` or `--constraint -a<=1` for a flag."""
     words: list[str] = []
     for word in arguments:
         if words and re.fullmatch(r"--[\w-]+", words[-1]) and _NEGATIVE.match(word):

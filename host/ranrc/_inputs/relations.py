@@ -106,6 +106,8 @@ def _relations(source: str, columns: Sequence[str]) -> Iterator[Relation]:
         ends = [*(sign.start() for sign in signs), len(source)]
         for at, sign in enumerate(_SIGNS[sign[0]] for sign in signs):
             form = (forms[at] - forms[at + 1]) * (-1 if sign == ">=" else 1)
+            if sign != "=" and form[-1] == -np.inf and np.isfinite(form[:-1]).all():
+                continue  # an open end, as in 0 <= a <= inf
             if not np.isfinite(form).all():
                 raise ValueError("holds a number that is not finite")
             if not form[:-1].any():
@@ -128,6 +130,8 @@ def _tokens(source: str, columns: Sequence[str]) -> Iterator[re.Match[str]]:
 
 def _in_python(token: re.Match[str], columns: Sequence[str], earlier: list[str]) -> str:
     text = _SPELLINGS.get(token[0], token[0])
+    if text == "inf" and text not in columns:
+        return "1e999"
     if token.lastgroup == "name":
         follows_number = earlier and earlier[-1][0].isdigit()  # as in 2 a
         return f"{'*' if follows_number else ''}x{_column(text, columns)}"

@@ -37,11 +37,12 @@ class ConstrainedCost:
         u = start + self.constraints.nearest(self._x(start), self.transform)
         here, is_held, last_gain = self.expand(u), self.constraints.is_equality, np.inf
         rounding, way = 1e-9 * abs(self._total(here, u)), 0 * u
+        least = 1e-3 * self.typical + 1e-5 * np.abs(start).max()
         for _ in range(_MOST_STEPS if here.is_finite else 0):
             (way, multipliers, will_hold), gain = self._step(here, u, is_held)
             if not np.isfinite(gain):
                 break
-            is_short = np.abs(way) <= 1e-12 * (np.abs(u).max() + 1e-5 * np.abs(start).max())
+            is_short = np.abs(way) <= 1e-12 * (np.abs(u).max() + least)
             if is_short.all() or last_gain <= gain <= 1e-14 * abs(self._total(here, u)):
                 values = self._along(here, will_hold)[0]
                 return Search(u + way, way, bool((values >= -1e-8).all()))
@@ -110,12 +111,14 @@ class ConstrainedCost:
         return np.asarray(self.offset + precise_product(self.transform, u))
 
     def _total(self, at: Expansion, u: Floats) -> float:
-        return at.value + self.constraints.penalty(self._x(u), self.nodes)
+        gaps, rounding = self._gaps(u)  # a high price must not magnify the rounding of a 0
+        sizes = np.where(np.abs(gaps) > 100 * rounding, np.abs(gaps), 0)
+        return at.value + float(self.nodes * self.constraints.prices @ sizes)
 
     def _gaps(self, u: Floats) -> tuple[Floats, Floats]:
         """And their rounding."""
         rows = self.constraints
-        sizes = np.abs(self.offset) + np.abs(self.transform) @ np.abs(u)
+        sizes = np.abs(self.offset) + np.abs(self.transform) @ (np.abs(u) + 1e-3 * self.typical)
         return rows.gaps(self.offset) + rows.normals @ self.transform @ u, rows.rounding(sizes)
 
     def _units(self, at: Expansion) -> Floats:

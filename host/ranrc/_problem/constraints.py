@@ -19,6 +19,7 @@ MOST_CONSTRAINTS = 64
 _ROUNDING = 1e-14  # of the terms of a gap
 _DEPENDENT = 1e-13  # the angle below which rows count as one
 _L1_DAMPING = 1e-3
+_VAST = 2.0**600  # counts: beyond all that a node can hold
 
 
 class Step(NamedTuple):
@@ -107,31 +108,45 @@ class Constraints:
     def step(
         self, root: Floats, gradient: Floats, gaps: Floats, rounding: Floats, nodes: int
     ) -> Step:
-        """The v that minimises v v / 2 + gradient v and the rows' cost, if x moves by root @ v.
-
-        Each term of L1 gets a variable for its size. That is damped a little, as the solver needs
-        a strictly convex problem, which does not move the x at which the step is 0.
-        """
+        """The v that minimises v v / 2 + gradient v and the rows' cost, if x moves by root @ v."""
         normals = self.normals @ root
         lengths = np.linalg.norm(normals, axis=1)
         normals, gaps, rounding = normals / lengths[:, None], gaps / lengths, rounding / lengths
-        is_term = (self.prices > 0) & (nodes > 0)
+        prices = nodes * self.prices * lengths
+        # A price far above what holds its term at 0 would only drown the other numbers.
+        cap = np.linalg.norm(gradient) + np.abs(gaps[prices > 0]).max(initial=0) or 1
+        while True:
+            cap *= 10
+            step = self._priced_step(normals, gradient, gaps, rounding, np.minimum(prices, cap))
+            if step.is_held[prices > cap].all():
+                return step._replace(multipliers=step.multipliers / lengths)
+
+    def _priced_step(
+        self, normals: Floats, gradient: Floats, gaps: Floats, rounding: Floats, prices: Floats
+    ) -> Step:
+        """Each term of L1 gets a variable for its size. That is damped a little, as the solver
+        needs a strictly convex problem, which does not move the x at which the step is 0.
+        """
+        is_term = prices > 0
         rows = np.flatnonzero((self.prices == 0) | is_term)
         mirrored = np.flatnonzero(self.is_equality | is_term)
         signs, rows = np.repeat([1, -1], [len(rows), len(mirrored)]), np.append(rows, mirrored)
 
         sizes = np.eye(len(gaps))[:, is_term] / np.sqrt(_L1_DAMPING)
-        least_sizes = is_term * (np.abs(gaps) - nodes * self.prices * lengths / _L1_DAMPING)
+        least_sizes = is_term * (np.abs(gaps) - prices / _L1_DAMPING)
         room = least_sizes[rows] - signs * (gaps - normals @ gradient)[rows]
         point, pushes = _least_distance(
             np.hstack([signs[:, None] * normals[rows], -sizes[rows]]),
             room,
             rounding[rows] + _ROUNDING * (np.linalg.norm(gradient) + np.abs(room)),
         )
-        is_held = np.bincount(rows, pushes != 0, len(gaps)) > is_term
-        multipliers = np.bincount(rows, signs * pushes, len(gaps)) / lengths
-        return Step(point[: len(gradient)] - gradient, multipliers, is_held | self.is_equality)
+        is_held = (np.bincount(rows, pushes != 0, len(gaps)) > is_term) | self.is_equality
+        # The way is the small difference of large numbers, so it is put back on the edges.
+        way = point[: len(gradient)] - gradient
+        way -= np.linalg.pinv(normals[is_held], 1e3 * _DEPENDENT) @ (gaps + normals @ way)[is_held]
+        return Step(way, np.bincount(rows, signs * pushes, len(gaps)), is_held)
 
+    @np.errstate(over="ignore")
     def module(self, matrix: Floats, offset: Floats, cost_unit: float) -> str:
         """`nrc.user_rows`, for nodes whose x is matrix @ counts + offset, and cost so coarse."""
         one = 2.0 ** load_firmware().module("nrc.extras.constraints.rows").BITS
@@ -139,13 +154,14 @@ class Constraints:
         normals = (self.normals[:, :, None] * matrix).sum(axis=1)
         peaks = np.abs(normals).max(axis=1)
         edges = (self.edges - (self.normals * offset).sum(axis=1)) / peaks * one
+        edges, prices = np.clip([edges, self.prices * peaks / cost_unit], -_VAST, _VAST).tolist()
         prices = [
-            None if is_equality else math.ceil(price * peak / cost_unit)
-            for price, peak, is_equality in zip(self.prices, peaks, self.is_equality, strict=True)
+            None if is_equality else math.ceil(price)
+            for price, is_equality in zip(prices, self.is_equality, strict=True)
         ]
         return (
             f"NORMALS = {np.rint(normals / peaks[:, None] * one).astype('<i8').tobytes()!r}\n"
-            f"EDGES = {tuple(round(edge) for edge in edges.tolist())}\n"
+            f"EDGES = {tuple(map(round, edges))}\n"
             f"PRICES = {tuple(prices)}\n"
         )
 
@@ -182,7 +198,8 @@ def _least_distance(normals: Floats, room: Floats, slack: Floats) -> tuple[Float
 
     point, multipliers = np.zeros(normals.shape[1]), np.zeros(len(room))
     if (farthest := -(room + slack).min()) > 0:
-        columns = -np.column_stack([normals, (room + slack) / farthest]).T
+        heights = np.minimum(room + slack, 1e99 * farthest) / farthest  # to be squared
+        columns = -np.column_stack([normals, heights]).T
         columns /= np.linalg.norm(columns, axis=0)
         is_held = nnls(columns, np.eye(len(columns))[-1], maxiter=100 * len(room))[0] > 0
         inverse = np.linalg.pinv(normals[is_held], _DEPENDENT)

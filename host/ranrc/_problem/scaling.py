@@ -125,7 +125,10 @@ def choose_scaling(problem: Regression, given_start: Sequence[float] | None) -> 
         )
     transform, offset = whitening.transform, np.where(problem.is_intercept, origin, 0.0)
     start = _first_u(given_start, transform, offset, spread)
+    needed = _RANGE_IN_SPREADS * spread
     if problem.constraints:
+        # They may keep all predictions far from the targets.
+        needed += 4 * np.linalg.norm(problem.constraints.nearest(offset, transform))
         start = start + problem.constraints.nearest(transform @ start + offset, transform)
         if not np.abs(start).max() <= _FARTHEST_GIVEN_START_IN_SPREADS * spread:
             raise RanrcError(
@@ -133,7 +136,7 @@ def choose_scaling(problem: Regression, given_start: Sequence[float] | None) -> 
                 "integers; check their units"
             )
     pull = np.sqrt(np.mean(cost.terms(np.full_like(targets, origin), targets).slope ** 2))
-    x_range = max(_RANGE_IN_SPREADS * spread, 2 * np.abs(start).max(), 4 * pull / nominal)
+    x_range = max(needed, 2 * np.abs(start).max(), 4 * pull / nominal)
 
     feature_bits = _feature_bits(problem, transform, x_range)
     step = 2 ** (_PRODUCT_BITS - feature_bits)  # one count of a prediction, in counts of x

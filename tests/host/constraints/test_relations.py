@@ -19,6 +19,7 @@ def rows(*texts):
     ("text", "expected"),
     [
         ("0 <= a <= 2", [[-1, 0, 0, 0, 0, False], [1, 0, 0, 0, 2, False]]),
+        ("-inf <= a <= 2", [[1, 0, 0, 0, 2, False]]),
         ("a + 2*b = 0.1", [[1, 2, 0, 0, 0.1, True]]),
         ("(A - b) / 4 == 2 intercept + 1e1", [[0.25, -0.25, 0, -2, 10, True]]),
         ("flow (l/s) ≥ −1", [[0, 0, -1, 0, 1, False]]),
@@ -41,6 +42,7 @@ def test_text_is_read(text, expected):
         ("a < 1", "write <="),
         ("a + b", "has no ="),
         ("a <= 1/0", "not finite"),
+        ("a >= inf", "not finite"),
         ("a <= 1, b <= 2", "cannot read"),
         ("a <=", "cannot read"),
     ],

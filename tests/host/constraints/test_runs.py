@@ -58,6 +58,22 @@ def test_a_fit_may_be_unique_only_thanks_to_its_constraints(method):
         fit(groups, groups @ [1, 2, 6], nonnegative=True, method=method)
 
 
+@pytest.mark.parametrize("l1", [1e4, 1e12, 1e300])
+def test_a_high_price_leaves_only_the_intercept(l1):
+    assert_solved(fit(l1=l1, method="tree"), [0, 0, 0, TARGETS.mean()])
+
+
+def test_l1_drops_a_constant_column():
+    columns = np.column_stack([np.tile([-1, 1], 12), np.full(24, 3)])
+    assert_solved(fit(columns, 2 * columns[:, 0] + 1, l1=4, method="tree"), [1.75, 0, 1])
+
+
+def test_a_bound_may_lie_far_from_what_the_rows_want():
+    summary = fit(constraints=["x[0] >= 500", "x[1] <= 1e300"], method="tree")
+    others = np.column_stack([FEATURES[:, 1:], np.ones(24)])
+    assert_solved(summary, [500, *np.linalg.lstsq(others, TARGETS - 500 * FEATURES[:, 0])[0]])
+
+
 def squares(x, row):
     return (x[0] - row[0]) ** 2 + (x[1] - row[1]) ** 2 + (x[2] - row[2]) ** 2
 
