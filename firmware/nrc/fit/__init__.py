@@ -44,6 +44,7 @@ class Fit:
         at_least: int = 1,
         method: str = "tree",
         *,
+        own: "list[int | str] | int | str" = (),  # type: ignore[assignment]
         key: bytes | None = None,
         id: int | None = None,
         channel: int | None = None,
@@ -51,7 +52,7 @@ class Fit:
         on_frame: "Callable[[bytes, bytes], object] | None" = None,
     ) -> None:
         """`on_frame` gets the sender and content of each ESP-NOW frame that is not ours."""
-        self._problem = problem = Problem(features, cost, beta, gamma, at_least, method)
+        self._problem = problem = Problem(features, cost, beta, gamma, at_least, method, own)
         self._rows = Rows(problem, keep)
         self._period_ms = None if period_ms is None else whole("period_ms", period_ms, 10, 60_000)
         self._on_frame = on_frame
@@ -74,7 +75,7 @@ class Fit:
     @property
     def model(self) -> Model | None:
         """The newest that the boards have agreed on."""
-        return self._member.model
+        return self._member.held
 
     @property
     def settled(self) -> bool:
@@ -176,7 +177,7 @@ class Fit:
             self._wakes += 1
             self._due_in_ms = self._next_wait_ms()
             self._radio.send(member.wake())
-        if member.model is not self._stored:
+        if member.held is not self._stored:
             self._store_model()
         return is_done
 
@@ -192,7 +193,8 @@ class Fit:
     def _restore(self) -> None:
         member = self._member
         if model := guest.load(guest.MODEL, member.mail.problem):
-            member.adopt(model)
+            length = 4 * len(self._problem.own)
+            member.adopt(model[length:], model[:length])
         if slept := guest.load(guest.ROWS, member.mail.problem):
             os.remove(guest.ROWS)
             length = 4 * self._problem.size
@@ -205,7 +207,8 @@ class Fit:
     def _store_model(self) -> None:
         self._stored, self._storage_trouble = self.model, None
         assert self.model
+        content = self.model.own_bits + self.model.packed
         try:
-            guest.store(guest.MODEL, self._member.mail.problem, self.model.packed)
+            guest.store(guest.MODEL, self._member.mail.problem, content)
         except OSError as error:
             self._storage_trouble = "the model cannot be stored: %s" % error

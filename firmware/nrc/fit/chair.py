@@ -53,13 +53,13 @@ class Chair:
     def on_census(self, census: Census) -> bytes:
         self.rows, self.claims, self._boards = census.rows, census.claims, census.boards
         if census.boards < self._problem.at_least:
-            return _refusal("only %d of the boards had rows" % census.boards)
+            return refusal("only %d of the boards had rows" % census.boards)
         if self._problem.cost == "logistic" and census.means[-1] in (0, 1):
-            return _refusal(_SEPARATED)
+            return refusal(_SEPARATED)
         try:
             return self._propose(choose_scale(self._problem, census))
         except Undetermined as error:
-            return _refusal(_UNDETERMINED % error.args[0])
+            return refusal(_UNDETERMINED % error.args[0])
 
     def on_wake(self, x: array) -> bytes | None:
         """With its own x, once all have the scale."""
@@ -82,7 +82,7 @@ class Chair:
         x, scale, size = self._audited, self._scale, self._problem.size
         squared_errors, errors_of_a_half, clipped_slopes = sums[:3]
         if self._problem.cost == "logistic" and not (errors_of_a_half or self._problem.gamma):
-            return _refusal(_SEPARATED)
+            return refusal(_SEPARATED)
         assert x is not None
         self._audited, self._pause = None, 0
         rmse = sqrt(squared_errors / self.rows)
@@ -108,12 +108,16 @@ class Chair:
         pull = max(map(abs, descent)) / expected * scale.x_unit
         is_flat = not is_firm and pull < scale.spread / 1024
         if (is_flat and not is_cramped) or self._wakes > _MOST_WAKES:
-            return _refusal(_OUT_OF_REACH)
-        if self._rescales == _MOST_RESCALES or not (is_cramped or peak > 16 * expected):
+            return refusal(_OUT_OF_REACH)
+        if is_cramped or peak > 16 * expected:
+            return self.rescale(x, 8 if is_cramped else 1, max(peak / expected, 1))
+        return None
+
+    def rescale(self, x: array, wider: float, stiffer: float) -> bytes | None:
+        if self._rescales == _MOST_RESCALES:
             return None
         self._rescales, self._is_clamped = self._rescales + 1, False
-        wider, stiffer = 8 if is_cramped else 1, max(peak / expected, 1)
-        return self._propose(rescaled(self._problem, scale, x, wider, stiffer))
+        return self._propose(rescaled(self._problem, self._scale, x, wider, stiffer))
 
     def _propose(self, scale: Scale) -> bytes:
         self._scale, self._last = scale, scale.start[:]
@@ -122,7 +126,7 @@ class Chair:
         return bytes([SCALE]) + bytes(scale.reals)
 
 
-def _refusal(why: str) -> bytes:
+def refusal(why: str) -> bytes:
     return bytes([REFUSAL]) + why.encode()
 
 

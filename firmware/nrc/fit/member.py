@@ -28,6 +28,7 @@ _STRANGER_WAKES = const(256)
 class Member:
     def __init__(self, identity: int, key: bytes, life: int, problem: Problem, rows: Rows) -> None:
         self.model: Model | None = None
+        self.held: Model | None = None  # the newest for which it has all its own coefficients
         self.covered = 0  # how many of the rows added in this life the model has
         self.clock_ms = 0  # the fleet's, which is that of its fastest board
         self.is_busy = False
@@ -45,7 +46,9 @@ class Member:
 
     def is_settled(self) -> bool:
         model, stamp = self.model, self._rows.stamp
-        return model is not None and (not stamp[0] or model.stamp_of(self._identity) == stamp)
+        if not model or model is not self.held:
+            return False
+        return not stamp[0] or model.stamp_of(self._identity) == stamp
 
     def is_quiet(self) -> bool:
         return bool(self.roster.aside_wakes) or not (self.is_busy or self.roster.fresh_wakes)
@@ -57,8 +60,8 @@ class Member:
             return "another board has the id %d too; install one of them anew" % self._identity
         if self._wakes < self._stranger[1]:
             return (
-                "board %d has a different problem: features, cost, beta, gamma, at_least and "
-                "method must be the same on all" % self._stranger[0]
+                "board %d has a different problem: features, cost, beta, gamma, at_least, "
+                "method and own must be the same on all" % self._stranger[0]
             )
         if len(self.roster.part) > MOST_BOARDS:
             return "there are more than %d boards" % MOST_BOARDS
@@ -72,12 +75,17 @@ class Member:
             return "this board has no rows, and the others have no model to give it"
         return "the boards are working on a model"
 
-    def adopt(self, packed: bytes) -> None:
+    def adopt(self, packed: bytes, own: bytes = b"") -> None:
         self.model = model = Model(self._problem, packed)
-        self._adopted_at, self._refused = self._wakes, None
-        self.covered = self._pledged[0] if model.stamp_of(self._identity) == self._pledged else 0
+        self._adopted_at, self._refused, self.covered = self._wakes, None, 0
         if self.round and self.round.id == model.round:
-            self.round = None
+            own, self.round = self.round.own_values(model), None
+        elif self.held and self.held.round == model.round:
+            own = self.held.own_bits
+        if own or not self._problem.own:
+            model.set_own(own)
+            self.held = model
+            self.covered = self._pledged[0] * (model.stamp_of(self._identity) == self._pledged)
 
     def wake(self) -> list[bytearray]:
         roster = self.roster
@@ -203,7 +211,10 @@ class Member:
             self._last_calls[caller] = (lives[caller], number)
             self.mail.forget()
             self.round = None  # first, to free its heap
-            self.round = Round(self._identity, call, self._problem, self._rows)
+            kind = Round
+            if self._problem.own:
+                from nrc.fit.own import OwnRound as kind  # type: ignore[assignment]
+            self.round = kind(self._identity, call, self._problem, self._rows)
             self._pledged, self._idle_wakes = self._rows.stamp, 0
 
     def _work(self, round_: Round, is_wanted: bool) -> None:

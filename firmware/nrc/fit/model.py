@@ -31,6 +31,7 @@ def pack_model(number: int, round_id: int, rows: int, reals: list[float], claims
 class Model:
     def __init__(self, problem: Problem, packed: bytes) -> None:
         self.packed = packed
+        self.own_bits = b""
         self.digest = digest(packed)
         self.number, self.round, self.rows = struct.unpack_from(_HEADER, packed)
         self._problem = problem
@@ -43,6 +44,12 @@ class Model:
         """The target, or with the cost "logistic" the chance that it is 1."""
         row = checked(features, self._problem.features)
         return predict(self._problem.cost, self.coefficients, row + [1])
+
+    def set_own(self, bits: bytes) -> None:
+        """Puts this board's own coefficients in their places. They are not in `packed`."""
+        self.own_bits = bits
+        for place, value in zip(self._problem.own, array("f", bits)):
+            self.coefficients[place] = value
 
     def stamp_of(self, board: int) -> tuple:
         """Of that board's rows, when they went into this model."""

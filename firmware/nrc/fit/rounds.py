@@ -16,12 +16,13 @@ from micropython import const
 from nrc.extras.tree.routes import parents
 from nrc.fit import census, mail
 from nrc.fit.graph import part_of, towards
-from nrc.fit.model import predict
+from nrc.fit.model import Model, predict
 from nrc.fit.problem import Problem, digest
 from nrc.fit.rows import Rows
 from nrc.fit.scale import OwnShard, Scale
 from nrc.frames import VERSION, Seal
 from nrc.node import Node
+from nrc.objective import Objective
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ class Round:
         self.members = members = sorted(graph)
         self.stamp = rows.stamp
         self.node: Node | None = None
+        self._objective: Objective | None = None
         self._identity = identity
         self._call = call
         self._problem = problem
@@ -109,6 +111,10 @@ class Round:
             live[board] = bytes([sender for sender in heard if sender in card.heard])
         return live == graph or part_of(self._identity, live) == self.members
 
+    def own_values(self, model: Model) -> bytes:
+        """Of the coefficients that this board has to itself, in the model of this round."""
+        return b""
+
     def awaits(self, sender: int, step: int) -> bool:
         return step == self.step and sender in self._children and sender not in self._answers
 
@@ -126,7 +132,8 @@ class Round:
             assert self._rows
             self._work = census.count(self._identity, self.stamp, self._rows, self._problem.size)
         elif question[0] == mail.AUDIT:
-            self._work = self._audit(array("i", question[1:]))
+            x = array("i", question[1:])
+            self._work = self._audit(x, x)
         else:
             self.node = self._objective = None
             if question[0] == mail.SCALE:
@@ -191,18 +198,22 @@ class Round:
                 yield None
             self._shard, self._rows = shard, None
         self._shard.set_units(scale)
-        self._objective = problem.build_cost(self._shard, scale.beta)
+        self._objective = self._build_objective(scale)
         method = problem.build_method(self._objective, scale.start, 0)
         # Frames of another round, or of an earlier scale, show in the place of the boot number.
         boot = digest(self.question, self.id)
         self.node = Node(self._identity, boot, self._links, method, _NoSeal())
         yield b""
 
-    def _audit(self, x: array):  # noqa: ANN202
+    def _build_objective(self, scale: Scale) -> Objective:
+        return self._problem.build_cost(self._shard, scale.beta)
+
+    def _audit(self, x: array, fitted: array):  # noqa: ANN202
+        """`fitted` is x, as this board predicts with it."""
         objective, shard, size = self._objective, self._shard, len(x)
         assert objective and self.node  # noqa: PT018
         unit = self._scale.x_unit / (1 << self._scale.feature_bits)
-        weights, squares, halves = [counts * unit for counts in x], float(0), 0
+        weights, squares, halves = [counts * unit for counts in fitted], float(0), 0
         for row in range(0 if shard.is_empty else shard.rows):
             features = shard.features[row * size : (row + 1) * size]
             error = predict(self._problem.cost, weights, features) - shard.targets[row]
