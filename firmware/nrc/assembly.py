@@ -12,7 +12,12 @@ SETTINGS_VERSION = 1
 
 # Each of these modules has a `build`, and is loaded only if the settings name it.
 _METHODS = {"auto": "ranrc", "tree": "extras.tree.in_integers"}
-_COSTS = {"huber": "huber", "general": "extras.general.cost", "model": "extras.general.model"}
+_COSTS = {
+    "huber": "huber",
+    "general": "extras.general.cost",
+    "model": "extras.general.model",
+    "reduced": "extras.general.own",
+}
 
 
 def assemble(settings: dict, shard: Shard, key: bytes, boot: int) -> tuple[Node, Objective]:
@@ -23,6 +28,8 @@ def assemble(settings: dict, shard: Shard, key: bytes, boot: int) -> tuple[Node,
     x, step = array("i", settings["start"]), _real(settings["step"])
     build = load_method(settings["method"]).build
     method = build(objective, x, step, **settings.get("parameters", {}))
+    if settings["cost"] == "reduced":
+        method = objective.logged(method)
     return Node(settings["node"], boot, unhexlify(settings["links"]), method, seal), objective
 
 

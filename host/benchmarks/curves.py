@@ -122,7 +122,7 @@ def who_arrives(run: tuple[str, str, int]) -> dict[str, bool]:
         who: max(np.nan_to_num(np.sum((curve(np.array(x)) - y) ** 2), nan=np.inf) for x in xs)
         for who, xs in ends.items()
     }
-    return {who: cost <= 1.001 * min(costs.values()) for who, cost in costs.items()}
+    return {who: bool(cost <= 1.001 * min(costs.values())) for who, cost in costs.items()}
 
 
 def main() -> int:

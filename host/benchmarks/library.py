@@ -127,7 +127,7 @@ def drift(_: argparse.Namespace) -> Iterator[Figure]:
     counts = random.integers(0, 4096, rows)
     volts = np.linspace(1, 1.2, rows) * counts / 1000 + random.normal(0, 0.005, rows)
     with tempfile.TemporaryDirectory() as folder:
-        options = {"standalone": True, "nodes": 6, "feed_ms": 1000, "keep": 20}
+        options: dict[str, Any] = {"standalone": True, "nodes": 6, "feed_ms": 1000, "keep": 20}
         summary = ranrc.emulate(data=np.column_stack([counts, volts]), out=folder, **options)
         trace = ranrc.read_run(folder).trace
     optima, later = np.array(summary["drift"]), (trace["time"] > 30) & (trace["time"] < 119)

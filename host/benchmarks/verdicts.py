@@ -43,7 +43,7 @@ def is_right(summary: dict[str, Any], best: awkward.Answer) -> bool:
 def judge_draw(seed: int) -> str:
     """How the run ended. A word in capitals is a broken promise."""
     random = np.random.default_rng(seed)
-    network = {
+    network: dict[str, Any] = {
         "nodes": int(random.integers(2, 5)),
         "topology": str(random.choice(["ring", "complete"])),
         "method": str(random.choice(UNTUNED)),

@@ -27,6 +27,8 @@ def emulate(
             for each node; `topology`, a networkx graph or a list of (from, to) pairs; `cost`, a
             function `term(x, row)`, together with `start`; and `method`, a class.
             `constraints` takes SciPy's `Bounds` and `LinearConstraint` among its texts.
+            With a function `term(x, row, own)`, give `own` as a dictionary of names and starts,
+            and any functions `own_limits` and `balance`.
 
     Returns:
         The content of `summary.json`. If the nodes never settle, "success" is False and "cause"
@@ -67,7 +69,7 @@ def read_run(folder: str | os.PathLike[str]) -> "StoredRun":
     Returns:
         An object with `summary`, the content of `summary.json`, and two dictionaries of NumPy
         arrays with a row for each estimate that a node logged: `trace` has "time" (seconds),
-        "node" and "x", and `errors` has "time", "broadcasts" and "error".
+        "node", "x" and any "own", and `errors` has "time", "broadcasts" and "error".
 
     Raises:
         RanrcError: If the folder is no run folder, or is damaged.

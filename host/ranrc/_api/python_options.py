@@ -35,6 +35,15 @@ class PythonOptions:
             plain["constraints"] = [item for item in given if isinstance(item, str)]
             held["ranges"] = tuple(as_ranges(item) for item in given if not isinstance(item, str))
         plain.pop("bounds", None)
+        parts = {name: plain.pop(name, None) for name in ("own_limits", "balance")}
+        if isinstance(plain.get("own"), Mapping):
+            parts["OWN"] = dict(plain.pop("own"))
+        parts = {name: part for name, part in parts.items() if part is not None}
+        if parts and not ("OWN" in parts and "cost" in objects):
+            raise RanrcError(
+                "own={name: start}, and with it own_limits and balance, need a function "
+                "term(x, row, own) as the cost"
+            )
         if "data" in objects:
             held |= {"data": "data", "tables": as_tables(objects["data"])}
             for name in plain.keys() & {"target", "features", "shard_by"}:
@@ -44,7 +53,7 @@ class PythonOptions:
         experiment = base.updated(plain)
         if "cost" in objects:
             held["cost"] = self._write(
-                "cost", _cost_definitions(objects["cost"], experiment.start)
+                "cost", _cost_definitions(objects["cost"], experiment.start, parts)
             )
         if "method" in objects:
             if not isinstance(objects["method"], type):
@@ -84,7 +93,9 @@ def _is_plain(option: str, value: Any) -> bool:
     return value is None or isinstance(value, str | os.PathLike)
 
 
-def _cost_definitions(function: Any, start: tuple[float, ...] | None) -> dict[str, Any]:
+def _cost_definitions(
+    function: Any, start: tuple[float, ...] | None, own_parts: dict[str, Any]
+) -> dict[str, Any]:
     if not callable(function):
         raise RanrcError("cost must be a name, a file or a function term(x, row)")
     parameters = (
@@ -92,6 +103,6 @@ def _cost_definitions(function: Any, start: tuple[float, ...] | None) -> dict[st
     )
     if parameters[:2] == ["prediction", "target"]:
         return {"cost": function}
-    if start is None:
+    if start is None and "balance" not in own_parts:
         raise RanrcError("a function term(x, row) as the cost needs start=, the x to begin at")
-    return {"term": function, "START": list(start)}
+    return {"term": function, "START": list(start or ()), **own_parts}

@@ -26,6 +26,8 @@ def announce(plan: Plan) -> None:
     )
     method = _with_values(experiment.method, epsilon=experiment.epsilon, alpha=experiment.alpha)
     coefficients, rows = f"{size} coefficient{'s' * (size > 1)}", f"{len(dataset.targets):,} rows"
+    if own := len(plan.problem.own_columns):
+        coefficients += f" ({own} more at each node)"
     if dataset.target_name:
         err.print(f"Fitting {dataset.target_name} with {coefficients} to {rows}, cost {cost}")
     else:
@@ -43,6 +45,10 @@ def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
     else:
         if summary["x"]:
             out.print(_coefficients(summary))
+        if summary.get("own"):
+            out.print(_own_variables(summary))
+        if sums := summary.get("imbalance"):
+            out.print(f"Each balance's sum: {', '.join(f'{entry:.1e}' for entry in sums)}")
         if summary.get("constraints"):
             _print_constraints(summary)
         out.print(_score(summary))
@@ -92,6 +98,15 @@ def _coefficients(summary: dict[str, Any]) -> Table:
             *([] if is_one else [f"{spread:.1e}"]),
             "none" if best is None else _figure(best, yardstick),
         )
+    return table
+
+
+def _own_variables(summary: dict[str, Any]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    for heading in ("node", *(f"own {name}" for name in summary["own_columns"])):
+        table.add_column(heading, justify="right", overflow="fold")
+    for node, values in summary["own"].items():
+        table.add_row(node, *(_figure(value, None) for value in values))
     return table
 
 

@@ -44,6 +44,6 @@ def heap_needed(plan: Plan, node: int, *, relaying: bool = False) -> int:
         code += _BYTES_PER_LONG_ENTRY * size * size
     code += _OTHER_METHOD_BYTES * (plan.method.name != "auto")
     code += _OTHER_COST_BYTES * (plan.problem.cost.name != "huber")
-    samples = plan.graph.size * (_RELAY_BYTES_PER_NODE + 4 * len(plan.columns))
+    samples = plan.graph.size * (_RELAY_BYTES_PER_NODE + 4 * len(plan.logged_columns))
     relay = _RELAY_CODE_BYTES + samples if relaying else 0
     return code + data_bytes(plan, node) + relay + _WORKING_BYTES

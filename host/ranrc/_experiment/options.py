@@ -182,6 +182,9 @@ class Experiment:
         _NOT_NEGATIVE, "G", "ridge weight at each node; by default 0, but 1 without --data"
     )
     no_intercept: bool = _option(_switch, None, "fit through the origin", False)
+    own: tuple[str, ...] = _option(
+        _texts, "COL,COL,…", "coefficients that each node has to itself, such as intercept", ()
+    )
     nonnegative: bool = _option(_switch, None, "keep every slope at 0 or more", False)
     constraints: tuple[str, ...] = _option(
         _relations, "TEXT", "such as '0 <= RM <= 2' or 'CRIM + 2*ZN = 0.1'; may be repeated", ()

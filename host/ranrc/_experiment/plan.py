@@ -64,13 +64,16 @@ class Plan:
         self._encoding, notes = posing.pose(experiment, dataset, holders, term_file)
         self.problem, self.scaling = self._encoding.problem, self._encoding.scaling
         self.columns = self.problem.columns
+        self.logged_columns = [*self.columns, *self.problem.own_columns]
         self._notes = [*dataset.notes, *self.graph.notes, *notes]
         self._precisions: dict[tuple[int, ...], Precision] = {}
 
         sources = max(len(self.graph.sources(node)) for node in self.nodes)
         method = own_method.choose(experiment, self.problem, self.scaling)
         self.method = posing.fitted_to(self._encoding, method, sources)
-        self.coordinates = self.method.coordinates or self.scaling.coordinates  # of a logged x
+        self.coordinates = self._encoding.logged(
+            self.method.coordinates or self.scaling.coordinates
+        )
         step_option = self.method.step_option
         self.step: float = getattr(experiment, step_option) if step_option else 0.0
         if self.method.file:
@@ -86,6 +89,7 @@ class Plan:
             sources=sources,
             loss=loss,
             slowness=slowness,
+            own=len(self.problem.own_columns),
         )
         self.period_ms = (
             standalone.period_ms(experiment, self.graph.size, self.problem.size)

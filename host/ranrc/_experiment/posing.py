@@ -20,7 +20,10 @@ from ranrc._problem.costs import BUILT_IN_COSTS, Cost
 from ranrc._problem.encoding import Encoding, RegressionEncoding
 from ranrc._problem.general.encoding import GeneralEncoding
 from ranrc._problem.general.problem import GeneralProblem
-from ranrc._problem.general.term_file import TermFile, is_term_file
+from ranrc._problem.general.term_file import TermFile, binds, is_term_file
+from ranrc._problem.own.encoding import OwnEncoding
+from ranrc._problem.own.problem import OwnProblem
+from ranrc._problem.own.terms import OwnFile, OwnRegression, OwnTerm
 from ranrc._problem.regression import Regression, coefficient_names
 from ranrc._problem.scaling import Coordinates, robust_spread
 from ranrc._problem.user_cost import load_user_cost
@@ -40,13 +43,16 @@ def read_term_file(experiment: Experiment) -> TermFile | None:
         return None
     path = existing_file("cost", experiment.cost, (*BUILT_IN_COSTS,))
     source = read_text(path, "cost file")
-    return TermFile(path, source, experiment.start) if is_term_file(source) else None
+    kind = OwnFile if binds(source, "OWN") else TermFile
+    return kind(path, source, experiment.start) if is_term_file(source) else None
 
 
 def pose(
     experiment: Experiment, dataset: Dataset, holders: NDArray[np.int64], term: TermFile | None
 ) -> tuple[Encoding, list[str]]:
     """With notes for the user."""
+    if experiment.own or isinstance(term, OwnFile):
+        return _pose_with_own(experiment, dataset, holders, term)
     if term:
         constraints = _read_constraints(experiment, term.names, False)
         with_radius = experiment.method in _PAYLOAD_BYTES
@@ -55,7 +61,7 @@ def pose(
             in_floats=with_radius or experiment.method.lower().endswith(".py"),
             with_radius=with_radius,
         )
-        return encoding, [f"Each row holds {', '.join(dataset.feature_names)}."]
+        return encoding, [_describe_row(dataset)]
     gamma, has_intercept = experiment.gamma or 0.0, not experiment.no_intercept
     names = coefficient_names(dataset, has_intercept)
     constraints = _read_constraints(experiment, names, has_intercept)
@@ -75,6 +81,8 @@ def constraint_texts(
 
 def fitted_to(encoding: Encoding, method: Method, sources: int) -> Method:
     """A general cost has its own forms of `auto` and `tree`, and so have constraints."""
+    if encoding.problem.own_columns:
+        method = dataclasses.replace(method, settings={**method.settings, "cost": "reduced"})
     if method.file:
         return method
     if isinstance(encoding, GeneralEncoding):
@@ -97,6 +105,40 @@ def fitted_to(encoding: Encoding, method: Method, sources: int) -> Method:
         modules={"user_rows": constraints.module(counts.matrix, counts.offset, cost_unit)},
         rows_us=_SOLVE_US + _LONG_PRODUCT_US * size * (size * size + 4 * len(constraints.edges)),
     )
+
+
+def _pose_with_own(
+    experiment: Experiment, dataset: Dataset, holders: NDArray[np.int64], file: TermFile | None
+) -> tuple[Encoding, list[str]]:
+    if METHODS.get(experiment.method, METHODS["auto"]).step_option:
+        raise RanrcError(
+            f"--method {experiment.method} cannot take own variables; use auto, tree or a file"
+        )
+    if experiment.own and experiment.cost not in BUILT_IN_COSTS:
+        raise RanrcError("--own takes a built-in cost; in a file with term, use OWN")
+    term: OwnTerm = (
+        file
+        if isinstance(file, OwnFile)
+        else OwnRegression(
+            _read_cost(experiment, dataset),
+            coefficient_names(dataset, not experiment.no_intercept),
+            experiment.own,
+            experiment.gamma or 0.0,
+            experiment.start,
+            experiment.nonnegative,
+        )
+    )
+    term.prepare(dataset, holders)
+    if experiment.l1 and isinstance(term, OwnRegression) and term.is_own_slope.any():
+        raise RanrcError("--l1 cannot weigh on own slopes; with it, --own takes only intercept")
+    constraints = _read_constraints(experiment, term.names, term.has_intercept)
+    problem = OwnProblem(dataset, holders, term, constraints)
+    encoding = OwnEncoding(problem, with_radius=experiment.method in _PAYLOAD_BYTES)
+    return encoding, [_describe_row(dataset)] if file else []
+
+
+def _describe_row(dataset: Dataset) -> str:
+    return f"Each row holds {', '.join(dataset.feature_names)}."
 
 
 def _read_constraints(
@@ -122,6 +164,8 @@ def _for_general_cost(encoding: GeneralEncoding, method: Method, sources: int) -
     rows = np.bincount(encoding.problem.holders).max()
     lanes_us = _LANE_US * size * (size + 3) / 2
     update_us = _OPERATION_US * rows * encoding.problem.code.operations + (4 + size) * lanes_us
+    if own := len(encoding.problem.own_columns):
+        update_us += 2 * _SOLVE_US + _LANE_US * (size + own) ** 2 + _LONG_PRODUCT_US * own**3
     updates = 1 + sources * method.steps_on_reception
     method = dataclasses.replace(method, round_us=updates * update_us + sources * lanes_us)
     if method.name not in _PAYLOAD_BYTES:
@@ -130,7 +174,7 @@ def _for_general_cost(encoding: GeneralEncoding, method: Method, sources: int) -
         method,
         payload_bytes=_PAYLOAD_BYTES[method.name],
         periods_needed=lambda _: 4000,  # for a long, bent valley
-        settings={"method": f"general.{method.name}", "cost": "model"},
+        settings={"method": f"general.{method.name}", "cost": "model", **method.settings},
         coordinates=Coordinates(np.eye(size), encoding.problem.code.origin, floats=True),
     )
 

@@ -37,6 +37,7 @@ class Load:
     sources: int
     loss: float
     slowness: float = 1.0  # the time that the boards were measured to take, over the model's
+    own: int = 0  # variables, which it logs after x
 
     @property
     def frame_lengths(self) -> list[int]:
@@ -89,7 +90,8 @@ class Load:
         return self.slowness * round_ms / self.busy_ms
 
     def period_ms(self, wanted: int | None) -> int:
-        record_bytes = 45 + 4 / 3 * (4 * self.size + 5 * self.sources * len(self.frame_lengths))
+        logged = self.size + self.own
+        record_bytes = 45 + 4 / 3 * (4 * logged + 5 * self.sources * len(self.frame_lengths))
         serial_ms = math.ceil(record_bytes / (_SERIAL_BYTES_PER_MS - _STATUS_BYTES_PER_MS))
         if wanted is None:
             for_lines_ms = 10 * math.ceil(max(2.25 * self.air_ms, 2 * serial_ms) / 10)

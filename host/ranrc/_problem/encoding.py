@@ -31,6 +31,10 @@ class Encoding(ABC):
         """The values near x* that a node's x can take."""
         return self.scaling.coordinates
 
+    def logged(self, shared: Coordinates) -> Coordinates:
+        """Those of all that a node logs, given those of its x."""
+        return shared
+
     def precision(self, nodes: Sequence[int], missed: float) -> Precision:
         """`missed` is how many frames in a row a link has just lost, on average."""
         gradients = {node: self._gradient_on(node) for node in nodes}

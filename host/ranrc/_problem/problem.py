@@ -104,6 +104,7 @@ class Problem(ABC):
     cost: NamedCost
     has_intercept = False
     constraints: Constraints | None = None
+    own_columns: Sequence[str] = ()  # the names of the variables that each node has to itself
 
     def __init__(self, dataset: Dataset, holders: NDArray[np.int64], columns: list[str]) -> None:
         self.dataset = dataset
@@ -121,6 +122,10 @@ class Problem(ABC):
 
     def optimum(self, nodes: Iterable[int]) -> Floats:
         return self.solution(nodes).x
+
+    def score(self, nodes: Iterable[int], node: int) -> Solution:
+        """What one of these nodes should log: x*, and then any variables of its own."""
+        return self.solution(nodes)
 
     def follow(self, nodes: Iterable[int], x: Floats, is_final: bool = False) -> bool:
         """If x is near another minimum that is as good as x* or better, makes that x*.

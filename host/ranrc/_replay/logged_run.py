@@ -87,7 +87,7 @@ class LoggedRun:
                 "standalone nodes log no frames, so there is nothing to replay; "
                 f"'ranrc emulate {self.folder / 'experiment.toml'}' repeats the run exactly"
             )
-        self.columns: list[str] = summary["columns"]
+        self.columns: list[str] = summary["columns"] + summary.get("own_columns", [])
         # The summary of a killed logger is a moment old, so the trace may hold more.
         self.sampled: list[int] = summary.get("sampled", [])  # over the radio, so not logged
         missed = sum(

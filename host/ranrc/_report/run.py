@@ -32,7 +32,7 @@ class Run:
     summary: dict[str, Any]
     experiment: Experiment
     errors: Floats  # rows of time, broadcasts, error
-    trace: Floats  # rows of time, node, coefficients
+    trace: Floats  # rows of time, node, coefficients, and any own variables
     feature_spreads: Floats  # standard deviations; none for a general cost
 
     @property
@@ -95,6 +95,7 @@ def _load(folder: Path, number: int, name: str) -> Run:
     summary["notes"] += [f"{gap}." for gap in gaps_in(folder)]
     size = len(summary["columns"])
     features = size - _has_intercept(summary) if summary["target"] else 0
+    features *= not summary.get("own_columns")  # the table's columns are not those of x then
     data = read_numbers(folder / "data.csv", features) if features else np.empty((1, 0))
     return Run(
         number,
@@ -102,6 +103,6 @@ def _load(folder: Path, number: int, name: str) -> Run:
         summary,
         read_experiment(folder / "experiment.toml"),
         errors=read_numbers(folder / "errors.csv", 3),
-        trace=read_numbers(folder / "trace.csv", 2 + size),
+        trace=read_numbers(folder / "trace.csv", 2 + size + len(summary.get("own_columns", ()))),
         feature_spreads=data.std(axis=0),
     )

@@ -12,7 +12,7 @@ from ranrc._errors import RanrcError
 from ranrc._files import write_atomically
 from ranrc._report.lettering import font_settings
 from ranrc._report.page import render_runs, render_sweep
-from ranrc._report.plots import coefficients, errors, links, sweeps
+from ranrc._report.plots import coefficients, errors, links, own, sweeps
 from ranrc._report.run import Run, all_columns, load_runs
 from ranrc._report.style import save, styled
 from ranrc._report.sweep import Sweep, load_sweep
@@ -72,6 +72,10 @@ def _run_figures(runs: Sequence[Run]) -> Figures:
     yield "coefficients", coefficients.coefficients_against_time(runs)
     scale = links.loss_scale(runs)
     for run in runs:
+        if run.summary.get("own_columns"):
+            yield f"own-{run.number}", own.own_against_time(run)
+        if run.summary.get("prices"):
+            yield f"imbalance-{run.number}", own.imbalance_against_time(run)
         yield f"graph-{run.number}", links.graph(run, scale)
         if links.needs_matrix(run):
             yield f"loss-{run.number}", links.matrix(run, scale)

@@ -6,6 +6,8 @@ import numpy as np
 
 from ranrc._experiment.network.graph import name_nodes
 from ranrc._problem.costs import Floats
+from ranrc._problem.own.problem import OwnProblem
+from ranrc._problem.regression import Regression
 from ranrc._problem.scaling import X_LIMIT
 from ranrc._runs.monitor import Monitor
 
@@ -19,8 +21,8 @@ def why_inaccurate(monitor: Monitor) -> str | None:
     if why := monitor.solution.why_none:
         return f"the nodes came to rest, but for {name_nodes(nodes)} {why}"
     tolerance = plan.experiment.tolerance
-    if max(map(monitor.solution.tolerance_met, monitor.estimates(nodes))) <= tolerance:
-        return None
+    if all(solution.tolerance_met(x) <= tolerance for solution, x in monitor.scored(nodes)):
+        return _why_unbalanced(monitor)
     rest = f"the nodes came to rest at an error of {monitor.error:.1e}"
     if monitor.error <= tolerance and (worst := monitor.worst_coefficient()):
         rest += ", but {name!r} is off by {distance:.1e}, or {deviation:.2g} yardsticks".format(
@@ -63,10 +65,22 @@ def why_unsettled(monitor: Monitor, recent_s: float, earlier_error: float, late:
     return _with_reason(f"{failed} ({symptom})", monitor, parts[0])
 
 
+def _why_unbalanced(monitor: Monitor) -> str | None:
+    problem, own = monitor.plan.problem, {n: s.own for n, s in monitor.observed().items()}
+    if not isinstance(problem, OwnProblem) or not problem.balances or own.keys() != monitor.live:
+        return None
+    sums, sizes = problem.imbalance(own)
+    for at in np.flatnonzero(np.abs(sums) > monitor.plan.experiment.tolerance * sizes)[:1]:
+        return (
+            f"the nodes came to rest, but the balance for {problem.columns[at]} is {sums[at]:.3g}"
+        )
+    return None
+
+
 def _with_reason(finding: str, monitor: Monitor, nodes: list[int]) -> str:
     plan, reason = monitor.plan, None
     troubled = [node for node in nodes if monitor.nodes[node].has_bad_numbers]
-    if troubled and plan.problem.dataset.target_name:  # a general cost only refuses such an x
+    if troubled and isinstance(plan.problem, Regression):  # a general cost only refuses such an x
         reason = (
             f"the cost gives non-finite or huge numbers on rows of {name_nodes(troubled)}; "
             "check the cost and those rows"

@@ -8,6 +8,7 @@ import numpy as np
 from ranrc._experiment.plan import Plan
 from ranrc._problem.costs import Floats
 from ranrc._problem.problem import Solution
+from ranrc._problem.scaling import Coordinates
 
 _ON_EDGE = 1e-6  # yardsticks
 
@@ -48,7 +49,8 @@ def _resolution(plan: Plan, solution: Solution, x: Floats) -> Floats:
     """How far the format of a node's numbers alone can put each entry from a bound."""
     if plan.experiment.standalone:  # the library sets them exactly, to a float's precision
         return np.abs(np.spacing(x.astype(np.float32))).astype(float)
-    coordinates = plan.coordinates
+    logged, size = plan.coordinates, len(x)
+    coordinates = Coordinates(logged.matrix[:size, :size], logged.offset[:size], logged.floats)
     steps = np.ones(len(x))
     if coordinates.floats:
         steps = np.spacing(np.abs(coordinates.to_counts(x)).astype(np.float32)).astype(float)

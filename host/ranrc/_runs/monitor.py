@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ from ranrc._experiment.network.graph import Link, name_nodes, strong_parts
 from ranrc._experiment.plan import Plan
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._problem.costs import Floats
+from ranrc._problem.problem import Solution
 from ranrc._runs.records import Identity, Status, Wake
 
 COUNTERS = (
@@ -42,6 +43,7 @@ class NodeState:
     members: frozenset[int]  # of its strongly connected part, in its own view
     listeners: int = -1  # a bit for each link that it still pays into
     x: Floats | None = None
+    own: Floats = field(default_factory=lambda: np.zeros(0))  # its own variables
     error: float = math.inf
     boot: int = 0
     sequence: int = 0
@@ -115,18 +117,25 @@ class Monitor:
     def estimates(self, nodes: Iterable[int]) -> list[Floats]:
         return [x for node in nodes if (x := self.nodes[node].x) is not None]
 
+    def scored(self, nodes: Collection[int]) -> list[tuple[Solution, Floats]]:
+        """For each that has reported: what it should hold among these nodes, and what it does."""
+        states = ((node, self.nodes[node]) for node in nodes)
+        score = self.plan.problem.score
+        return [
+            (score(nodes, node), np.append(s.x, s.own)) for node, s in states if s.x is not None
+        ]
+
     def worst_coefficient(self) -> dict[str, Any] | None:
         """The one that some live node holds farthest from x*, in yardsticks."""
-        solution, xs = self.solution, self.estimates(self.live)
-        if not xs or solution.why_none or not np.isfinite(xs).all():
+        scored = self.scored(self.live)
+        if not scored or self.solution.why_none or not np.isfinite([x for _, x in scored]).all():
             return None
-        distances = np.max([np.abs(solution.miss(x)) for x in xs], axis=0)
-        at = int((distances / solution.yardstick).argmax())
-        deviation = distances[at] / solution.yardstick[at]
+        solution, x = max(scored, key=lambda pair: pair[0].deviations(pair[1]).max())
+        at = int(solution.deviations(x).argmax())
         return {
-            "name": self.plan.columns[at],
-            "distance": distances[at].item(),
-            "deviation": deviation.item(),
+            "name": self.plan.logged_columns[at],
+            "distance": abs(solution.miss(x)[at].item()),
+            "deviation": solution.deviations(x)[at].item(),
         }
 
     def unheard(self) -> list[int]:
@@ -281,9 +290,10 @@ class Monitor:
         state.sequence, state.last_heard_s = sequence, time_s
         state.wakes += wakes
         self.broadcasts += wakes
-        state.x = x = self._coordinates.to_user(words)
+        x, size = self._coordinates.to_user(words), self.plan.problem.size
+        state.x, state.own = x[:size], x[size:]
         if node in self.live:
-            self._errors[node] = state.error = self.solution.error(x)
+            self._errors[node] = state.error = self.plan.problem.score(self.live, node).error(x)
             self._is_blind = False
             self._update_error()
         elif node not in self._killed:
@@ -361,7 +371,9 @@ class Monitor:
         self._errors = np.zeros(len(self.nodes) + 1)
         for node, state in self.observed().items():
             assert state.x is not None
-            self._errors[node] = state.error = self.solution.error(state.x)
+            self._errors[node] = state.error = self.plan.problem.score(self.live, node).error(
+                np.append(state.x, state.own)
+            )
         self._is_blind = not self.observed()
         self._update_error()
 

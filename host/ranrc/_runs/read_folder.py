@@ -46,13 +46,15 @@ class StoredRun:
 
 def read_stored_run(folder: Path) -> StoredRun:
     summary = read_summary(folder)
-    trace = read_numbers(folder / "trace.csv", 2 + len(summary["columns"]))
+    end, own = 2 + len(summary["columns"]), len(summary.get("own_columns", ()))
+    trace = read_numbers(folder / "trace.csv", end + own)
     errors = read_numbers(folder / "errors.csv", 3)
     for gap in gaps_in(folder, ["errors.csv", "trace.csv"]):
         warnings.warn(gap, stacklevel=3)
     return StoredRun(
         summary,
-        {"time": trace[:, 0], "node": trace[:, 1].astype(int), "x": trace[:, 2:]},
+        {"time": trace[:, 0], "node": trace[:, 1].astype(int), "x": trace[:, 2:end]}
+        | ({"own": trace[:, end:]} if own else {}),
         {"time": errors[:, 0], "broadcasts": errors[:, 1].astype(int), "error": errors[:, 2]},
     )
 

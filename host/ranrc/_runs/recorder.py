@@ -8,6 +8,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+import numpy as np
+
 from ranrc._experiment.network.faults import Fault
 from ranrc._experiment.plan import Plan
 from ranrc._runs.fleet import Fleet, Sighting
@@ -70,7 +72,7 @@ class Recorder:
             self._printed[node].append(line)
             return None
         if isinstance(record, Wake):
-            if record.node == node and len(record.x) == self._plan.problem.size:
+            if record.node == node and len(record.x) == len(self._plan.logged_columns):
                 self._take_wake(time_s, record)
         elif isinstance(record, Failure):
             self._take_failure(time_s, node, record["error"])
@@ -147,10 +149,11 @@ class Recorder:
             self.end(Verdict("failed", file.explain(node, error, self._printed[node])))
 
     def _score(self, time_s: float, node: int, estimate: Estimate) -> None:
-        monitor, x = self.monitor, self.monitor.nodes[node].x
-        assert x is not None
-        self._judge.take_wake(time_s, node, x, *estimate)
+        monitor, state = self.monitor, self.monitor.nodes[node]
+        assert state.x is not None
+        self._judge.take_wake(time_s, node, state.x, *estimate)
         if self._writer:
+            x = np.append(state.x, state.own)
             self._writer.trace(time_s, node, x, monitor.broadcasts, monitor.error)
         wanted = self._plan.experiment.broadcasts
         if wanted is not None and monitor.broadcasts >= wanted:

@@ -6,6 +6,7 @@ from typing import Any
 from ranrc._runs.constraints import describe_constraints
 from ranrc._runs.judge import Verdict
 from ranrc._runs.monitor import COUNTERS, Monitor, NodeState
+from ranrc._runs.own import describe_own
 
 FORMAT = 1
 
@@ -15,9 +16,14 @@ def summarise(monitor: Monitor, verdict: Verdict, mode: str, time_s: float) -> d
     estimates = {n: state.x for n, state in monitor.observed().items() if state.x is not None}
     parts = []
     for nodes in monitor.parts():
-        solution = plan.problem.solution(nodes)
-        error = max(solution.error(estimates[node]) for node in nodes if node in estimates)
-        parts.append({"nodes": nodes, "x_star": solution.values, "error": _if_finite(error)})
+        error = max(solution.error(x) for solution, x in monitor.scored(nodes))
+        parts.append(
+            {
+                "nodes": nodes,
+                "x_star": plan.problem.solution(nodes).values,
+                "error": _if_finite(error),
+            }
+        )
     owners = dict(zip(plan.problem.holders.tolist(), dataset.owners or (), strict=False))
     return {
         "format": FORMAT,
@@ -68,6 +74,7 @@ def summarise(monitor: Monitor, verdict: Verdict, mode: str, time_s: float) -> d
             {"from": link[0], "to": link[1], "loss": monitor.link_loss(link)}
             for link in plan.graph.links
         ],
+        **describe_own(monitor),
         **describe_constraints(plan, monitor.solution, estimates),
     }
 

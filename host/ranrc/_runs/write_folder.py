@@ -121,7 +121,7 @@ class FolderWriter:
         self._streams = self._log, self._trace, self._errors = [
             file if unbuffered else io.BufferedWriter(file) for file in files
         ]
-        self._trace.write(_csv(["time", "node", *plan.columns], []).encode())
+        self._trace.write(_csv(["time", "node", *plan.logged_columns], []).encode())
         self._errors.write(b"time,broadcasts,error\n")
 
     def log(self, time_s: float, node: int, line: bytes) -> None:

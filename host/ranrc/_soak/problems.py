@@ -66,10 +66,46 @@ def draw_constrained(stream: random.Random, nodes: int, table: Path) -> dict[str
     return options | {"constraints": constraints, "l1": l1, "nonnegative": nonnegative}
 
 
+def draw_biases(stream: random.Random, nodes: int, table: Path) -> dict[str, Any]:
+    """A regression in which each node has its own intercept, and perhaps its own first slope."""
+    features, cost = stream.randint(1, 3), stream.choice(("huber", "squares", "logistic"))
+    draw_target = _label if cost == "logistic" else _measurement
+    owners, causes, targets = [], [], []
+    for owner in range(1, nodes + 1):
+        centre, bias = [stream.gauss(1, 1) for _ in range(features)], stream.gauss(0, 0.5)
+        for row in range(stream.randint(4, 10)):
+            owners.append(owner)
+            causes.append([stream.gauss(c, 1) for c in centre])
+            is_forced = cost == "logistic" and row < 2  # each node needs both classes
+            targets.append(row if is_forced else draw_target(stream, [*causes[-1], 1 + bias]))
+    _write(stream, table, causes, targets, owners)
+    has_slope = features > 1 and stream.random() < 0.3
+    own = ["intercept", "column 1"] if has_slope else ["intercept"]
+    gamma = 0.1 if has_slope and cost == "logistic" else stream.choice((0, 0, 0.1))
+    return {"data": table, "shard_by": features + 2, "cost": cost, "gamma": gamma, "own": own}
+
+
+def draw_dispatch(stream: random.Random, nodes: int, table: Path) -> dict[str, Any]:
+    """Each unit could meet its own demand, so that every part of the network can."""
+    loads = [stream.choice((0.03, 0.97, stream.random())) for _ in range(stream.randint(1, 3))]
+    rows = []
+    for owner in range(1, nodes + 1):
+        a, b, low, room = (stream.uniform(*ends) for ends in _UNIT_RANGES)
+        shares = [load + stream.uniform(-0.9, 0.9) * min(load, 1 - load) for load in loads]
+        rows.append([a, b, low, low + room, *(low + share * room for share in shares), owner])
+    table.write_text("\n".join(",".join(f"{cell:.6g}" for cell in row) for row in rows))
+    own = {f"power {hour}": stream.uniform(0, 100) for hour in range(len(loads))}
+    cost = table.with_name("cost.py")
+    cost.write_text(_DISPATCH_FILE.format(own=own, more=stream.choice(_FURTHER_FUEL)))
+    return {"data": table, "shard_by": len(rows[0]), "cost": cost}
+
+
 PROBLEMS = {
     "regression": draw_problem,
     "general": draw_general_cost,
     "constrained": draw_constrained,
+    "biases": draw_biases,
+    "dispatch": draw_dispatch,
 }
 
 
@@ -128,6 +164,17 @@ def term(x, row):
     p = x[0] + sum(slope * feature for slope, feature in zip(x[1:], features))
     return {term}
 """
+_DISPATCH_FILE = """from math import exp
+OWN = {own}
+def term(x, row, own):
+    return sum(row[0] * p**2 + row[1] * p + {more} for p in own)
+def own_limits(row):
+    return [(row[2], row[3])] * len(OWN)
+def balance(row, own):
+    return [p - demand for p, demand in zip(own, row[4:])]
+"""
+_FURTHER_FUEL = ("0", "exp(p / 25)", "(p - own[0]) ** 2 / 50")
+_UNIT_RANGES = ((0.02, 0.08), (1, 5), (5, 20), (30, 90))  # of a, b, the least power, and the room
 # Of the prediction p and the target t; how t is drawn; and the farthest start.
 _GENERAL_COSTS = (
     ("(p - t) ** 2", _measurement, 1e4),

@@ -75,7 +75,9 @@ def run_trial(plan: Plan, folder: Path | None = None) -> Trial:
             audited = auditor.audit()
     summary = recorder.summary()
     errors = {
-        node: plan.problem.solution(part).tolerance_met(np.array(summary["x"][str(node)]))
+        node: plan.problem.score(part, node).tolerance_met(
+            np.array(summary["x"][str(node)] + summary.get("own", {}).get(str(node), []))
+        )
         for part in parts
         for node in part
         if str(node) in summary["x"]

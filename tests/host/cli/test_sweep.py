@@ -51,7 +51,7 @@ def test_each_row_is_what_emulate_gives_whichever_process_ran_it(capsys):
         (loss, seed) for loss in ("0.3", "0.0") for seed in "56"
     ]
     row, summary = rows()[1], ranrc.emulate(**SMALL, loss=0.3, seed=6)
-    assert (row["format"], row["success"], row["cause"]) == ("2", "true", "")
+    assert (row["format"], row["success"], row["cause"]) == ("3", "true", "")
     for name in ("error", "broadcasts", "broadcasts_to_tolerance", "time_s", "restarts"):
         assert float(row[name]) == pytest.approx(summary[name])
 
@@ -191,7 +191,7 @@ def edit_table(old, new):
             "mine.csv chan",
         ),
         ("", change_the_firmware, "", "or firmware"),
-        ("", edit_table(",2,", ",3,"), "", "has format 3"),
+        ("", edit_table(",3,", ",4,"), "", "has format 4"),
         ("", edit_table("completed,", ""), "", "line 2 of sweep.csv is damaged"),
     ],
 )

@@ -150,8 +150,8 @@ class GeneralAuto(Method):
         self._pace = min(self._pace + _PACE_RECOVERY, _FULL_PACE)
         if self.trust.limit == CONCAVITY:
             self._radius -= _SHRINKAGE // 2
-        if has_turned and self.trust.limit:
-            self._radius -= _SHRINKAGE
+        if has_turned and self.trust.limit:  # one turn shows for a dozen wakes
+            self._radius -= _SHRINKAGE * _power(self._pace) // _ONE
         if has_turned and length > peak(self._counts) >> 20:
             self._pace = max(self._pace - _PACE_DROP, _LEAST_PACE)
         return self.trust.limit == RADIUS and not has_turned

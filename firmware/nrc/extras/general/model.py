@@ -23,7 +23,6 @@ COST_BITS = const(2 * _ROOT_BITS)
 class Model:
     """The shard begins as that of `cost.py`, with the units on the diagonal of T."""
 
-    size = SIZE
     # How weak a direction of h can be and yet be more than rounding, as a divisor.
     resolution = 1 << (32 if OF_SQUARES else 20)
 
@@ -43,10 +42,10 @@ class Model:
             return None
 
     def counts(self, x: array) -> list[int]:
-        return [from_float(x[i], self._bits[i]) for i in range(SIZE)]
+        return [from_float(x[i], self._bits[i]) for i in range(len(x))]
 
     def moved(self, x: array, step: list[int]) -> array:
-        return array("f", [x[i] + to_float(step[i], self._bits[i]) for i in range(SIZE)])
+        return array("f", [x[i] + to_float(step[i], self._bits[i]) for i in range(len(x))])
 
     def _of_floats(self, x: list[float]) -> list[int]:
         sums, bits = [float(0)] * LANES, self._bits

@@ -10,10 +10,10 @@ from array import array
 from micropython import const
 
 from nrc.extras.general.model import UNIT, Model
-from nrc.extras.general.terms import LANES
-from nrc.extras.general.trust import RADIUS, Trust
-from nrc.extras.longs import digits, divide, dot, peak, plus, times
+from nrc.extras.general.trust import RADIUS, Trust, gains
+from nrc.extras.longs import digits, divide, peak, plus
 from nrc.extras.tree.member import FROM_EARLIER_EPOCH, Member
+from nrc.fixed import triangle
 
 _HEADER = "<IHB"  # x's version, the graph's checksum, and the state of the sum
 _HEADER_BYTES = const(7)
@@ -32,7 +32,8 @@ class GeneralTree(Member):
         self.root = False
         self._sum_at = _HEADER_BYTES + 4 * len(self.x)
         self._modelled = b""  # the x of the node's own model
-        self.payload = bytearray(self._sum_at + _LANE_BYTES * LANES)
+        self._lanes = triangle(1 + len(self.x))
+        self.payload = bytearray(self._sum_at + _LANE_BYTES * self._lanes)
         super().__init__(delays)
 
     def restart(self) -> None:
@@ -56,7 +57,7 @@ class GeneralTree(Member):
         self.payload[:] = header + bytes(self.x) + b"".join([_pack(lane) for lane in total])
 
     def _add_up(self) -> tuple[list[int], int]:
-        total, state = self._own or [0] * LANES, _WHOLE if self._own else _NOT_FINITE
+        total, state = self._own or [0] * self._lanes, _WHOLE if self._own else _NOT_FINITE
         for child in self.children:
             payload = bytes(self._heard.get(child, bytearray(_HEADER_BYTES)))
             _, graph, its_state = struct.unpack_from(_HEADER, payload)
@@ -100,12 +101,7 @@ class GeneralTree(Member):
             self._radius = 1 + self._radius // 4
             return False
         step = plus(counts(self.x), counts(self._anchor), -1)
-        h_at, gain = 1 + len(step), before[0] - total[0]
-        slope, h = dot(before[1:h_at], step), before[h_at:]
-        foretold = -slope - dot(step, times(h, step)) // 2
-        is_parabola = 16 * peak(plus(total[h_at:], h, -1)) < peak(h)
-        if is_parabola or abs(gain) < abs(before[0]) >> 16:
-            gain = -(slope + dot(total[1:h_at], step)) // 2  # rounding hides less of it here
+        gain, foretold, _ = gains(before, total, step)
         allowance = self._allowance(step)
         gain, foretold = gain + allowance, foretold + allowance
         if 4 * gain < foretold:

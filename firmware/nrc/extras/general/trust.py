@@ -3,7 +3,7 @@
 from micropython import const
 
 from nrc.extras.general.model import UNIT
-from nrc.extras.longs import digits, peak, solve
+from nrc.extras.longs import digits, dot, peak, plus, solve, times
 
 # What held a step back.
 NOTHING = const(0)
@@ -13,6 +13,16 @@ CONCAVITY = const(2)
 # Shares of z's diagonal that are added to it, as divisors.
 _ABOVE_ROUNDING = 1 << 44
 _IF_FLAT = const(1 << 10)
+
+
+def gains(before: list[int], after: list[int], step: list[int]) -> tuple[int, int, bool]:
+    """What a step between two models gained, what the first foretold, and whether h stayed."""
+    h_at, gain = 1 + len(step), before[0] - after[0]
+    slope, h = dot(before[1:h_at], step), before[h_at:]
+    is_parabola = 16 * peak(plus(after[h_at:], h, -1)) < peak(h)
+    if is_parabola or abs(gain) < abs(before[0]) >> 16:
+        gain = -(slope + dot(after[1:h_at], step)) // 2  # rounding hides less of it here
+    return gain, -slope - dot(step, times(h, step)) // 2, is_parabola
 
 
 class Trust:

@@ -22,6 +22,10 @@ def build(settings: dict, shard: Shard, seal: Seal, boot: int) -> tuple[MessageN
     }
     if "units" in own:
         cost = _load("regression").Regression(shard, settings["cost"], _reals(own["units"]))
+    elif settings["cost"] == "reduced":
+        from nrc.extras.general.own import InFloats, Logged
+
+        cost = reduced = InFloats(shard, 0)
     else:
         cost = _load("general").General(shard)
     if "map" in own:
@@ -32,7 +36,10 @@ def build(settings: dict, shard: Shard, seal: Seal, boot: int) -> tuple[MessageN
 
         view._projection = Projection()  # type: ignore[assignment]
     adapter = Adapter(module.Method, params, view, module._watchdog)
-    return MessageNode(identity, boot, unhexlify(settings["links"]), adapter, seal), adapter
+    method = adapter
+    if settings["cost"] == "reduced":
+        method = Logged(adapter, reduced, lambda x: cost.expand(list(x), 0))  # type: ignore[assignment]
+    return MessageNode(identity, boot, unhexlify(settings["links"]), method, seal), adapter
 
 
 def _load(name: str):  # noqa: ANN202  # MicroPython has no type for a module

@@ -10,6 +10,7 @@ examples:
   ranrc soak --method tree                            the same, with that method
   ranrc soak --problem general                        on general costs
   ranrc soak --problem constrained                    with constraints and L1
+  ranrc soak --problem dispatch                       with own variables; also biases
   ranrc soak --seeds 500 --scheduler tcp://head:8786  500, on a Dask cluster
   ranrc soak --first-seed 17 --seeds 1 --out runs/17  one, keeping its run folder
 """

@@ -17,7 +17,8 @@ import numpy as np
 from ranrc._errors import RanrcError
 from ranrc._inputs.objects.definitions import Definition, find_definition, outside_values
 
-_RESERVED = ("term", "cost", "START", "NAMES", "Method")  # what cost and method files define
+# What cost and method files define.
+_RESERVED = ("term", "cost", "START", "NAMES", "OWN", "own_limits", "balance", "Method")
 _DECORATED = {staticmethod: "__func__", classmethod: "__func__", property: "fget"}
 
 

@@ -95,6 +95,17 @@ class Code:
         cases = self._lanes(chosen, x)
         return np.hstack([_filled(lanes[1 : 1 + len(x)], count) for count, lanes in cases])
 
+    @np.errstate(all="ignore")
+    def table(self, points: Floats) -> Floats:
+        """Each row's value, gradient and Hessian's triangle, at a point of its own."""
+        size = points.shape[1]
+        table = np.empty((len(points), 1 + size * (size + 3) // 2))
+        cases = self._cases(self._on_host[0], np.full(len(points), True), points)
+        for (count, case), (indices, _) in zip(cases, self.rows, strict=True):
+            case(lanes := [0.0] * table.shape[1], x=points[indices].T)
+            table[indices] = _filled(lanes, count).T
+        return table
+
     def roots(self, chosen: NDArray[np.bool_], x: Floats) -> tuple[Floats, Floats]:
         """What is squared in a sum of squares, and its Jacobian."""
         blocks = []
@@ -122,7 +133,7 @@ class Code:
 
     def _cases(
         self, scope: dict[str, Any], chosen: NDArray[np.bool_], x: Floats
-    ) -> Iterator[tuple[int, Callable[[Any], Any]]]:
+    ) -> Iterator[tuple[int, Callable[..., Any]]]:
         head = [0.0] * self.first_constant_at + list(np.array(self.constants))
         for index, (indices, columns) in enumerate(self.rows):
             if count := int(chosen[indices].sum()):

@@ -32,12 +32,7 @@ class GeneralEncoding(Encoding):
         path, solution = problem.cost.path, problem.solution(problem.nodes)
         if solution.why_none:
             raise RanrcError(f"{path}: {solution.why_none}")
-        if solution.open_directions.size:
-            names = problem.name_columns(np.sign(solution.open_directions**2).max(axis=1))
-            raise RanrcError(
-                f"{path}: the minimum is not unique, or too flat for Newton's method: there the "
-                f"cost has no curvature along {names}; fix one of them, or start elsewhere"
-            )
+        self._check_unique(solution.open_directions)
         self.modules = {"user_term": problem.code.module(of_squares=with_radius)}
         compile_module(self.modules["user_term"], f"the code derived from {path}", None)
         self.scaling = self._choose_scaling()
@@ -65,6 +60,15 @@ class GeneralEncoding(Encoding):
         matrix = np.diag(self.problem.units) / float(model.UNIT)
         return Coordinates(matrix, self.problem.code.origin), 2.0**-model.COST_BITS
 
+    def _check_unique(self, open_directions: Floats) -> None:
+        if open_directions.size:
+            names = self.problem.name_columns(np.sign(open_directions**2).max(axis=1))
+            raise RanrcError(
+                f"{self.problem.cost.path}: the minimum is not unique, or too flat for Newton's "
+                f"method: there the cost has no curvature along {names}; fix one of them, or "
+                "start elsewhere"
+            )
+
     def _choose_scaling(self) -> Scaling:
         problem, start = self.problem, self.problem.cost.start
         if self._with_radius:
@@ -77,12 +81,13 @@ class GeneralEncoding(Encoding):
         transform, reach = whitening(of_a_node, start - problem.code.origin)
         return Scaling(transform, start, 0 * start, _RANGE_IN_FIRST_STEPS * reach / X_LIMIT, 1.0)
 
+    def _head(self, node: int) -> list[float]:
+        scaling, origin = self.scaling, self.problem.code.origin
+        return [scaling.x_unit, *scaling.offset - origin, *scaling.transform.flat]
+
     def _encode_shard(self, node: int) -> bytes:
-        code, scaling = self.problem.code, self.scaling
-        head = [scaling.x_unit, *scaling.offset - code.origin, *scaling.transform.flat]
-        numbers = np.append(
-            [*head, *code.constants], code.numbers_of(self.problem.holders == node)
-        )
+        code, rows = self.problem.code, self.problem.holders == node
+        numbers = np.append([*self._head(node), *code.constants], code.numbers_of(rows))
         if len(numbers) > _MOST_NUMBERS:
             raise RanrcError(
                 f"node {node} would hold {len(numbers):,} numbers; the limit is {_MOST_NUMBERS:,}"

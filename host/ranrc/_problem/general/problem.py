@@ -12,6 +12,7 @@ from ranrc._inputs.dataset import Dataset
 from ranrc._problem.constrained_cost import ConstrainedCost
 from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import Floats
+from ranrc._problem.general.code import Code
 from ranrc._problem.general.term_file import TermFile
 from ranrc._problem.general.units import axis_units
 from ranrc._problem.newton import Expansion, Search, balanced_eigen, minimise
@@ -36,16 +37,12 @@ class GeneralProblem(Problem):
         cost: TermFile,
         constraints: Constraints | None = None,
     ) -> None:
-        # SymPy takes longer to import than many a run takes.
-        from ranrc._problem.general.derivation import derive
-
         super().__init__(dataset, holders, cost.names)
         self.cost, self.constraints = cost, constraints
         if constraints:
             way = constraints.nearest(cost.start, np.eye(self.size))
             cost.start = constraints.snapped(cost.start + way, 1e-12 * np.abs(way))
-        head = 1 + self.size + self.size**2  # see `firmware/nrc/extras/general/cost.py`
-        self.code = derive(cost.trace(dataset), cost.start, head, str(cost.path))
+        self.code = self._compile(1 + self.size + self.size**2)
         if self.code.unused and not constraints:
             names = self.name_columns(np.isin(range(self.size), self.code.unused).astype(float))
             raise RanrcError(f"{cost.path}: the minimum is not unique: term never uses {names}")
@@ -95,6 +92,14 @@ class GeneralProblem(Problem):
             return f"they are on {kind}, {costs}; give another --start"
         kind = "at another local minimum" if self._minimum_near(key, x) else "away from x*"
         return f"they are {kind}, {costs}; try another --start"
+
+    def _compile(self, head: int) -> Code:
+        """So many numbers of a shard come before the code's; see the firmware's `Model`."""
+        # SymPy takes longer to import than many a run takes.
+        from ranrc._problem.general.derivation import derive
+
+        cost = self.cost
+        return derive(cost.trace(self.dataset), cost.traced_start, head, str(cost.path))
 
     def _expand_at(self, nodes: Iterable[int], x: Floats) -> Expansion:
         """With L1 in the value."""

@@ -29,13 +29,14 @@ class Case(NamedTuple):
     numbers: Floats  # for each of those rows, its tape's
 
 
+def binds(source: str, name: str) -> bool:
+    """The text need not even compile."""
+    return bool(re.search(rf"^(def\s+{name}\b|{name}\s*[:=])", source, re.MULTILINE))
+
+
 def is_term_file(source: str) -> bool:
-    """And not one with `cost(prediction, target)`. The text need not even compile."""
-
-    def binds(name: str) -> bool:
-        return bool(re.search(rf"^(def\s+{name}\b|{name}\s*[:=])", source, re.MULTILINE))
-
-    return binds("term") + binds("START") > binds("cost")
+    """And not one with `cost(prediction, target)`."""
+    return binds(source, "term") + binds(source, "START") > binds(source, "cost")
 
 
 class TermFile:
@@ -51,16 +52,23 @@ class TermFile:
         self._term: Any = scope.get("term")
         if not callable(self._term):
             raise RanrcError(f"{path} must define term(x, row), which returns one row's cost")
-        self.start: Floats = self._read_start(scope.get("START"), given_start)
-        self.names: list[str] = self._read_names(scope.get("NAMES"))
+        self._read_variables(scope, given_start)
+
+    @property
+    def traced_start(self) -> Floats:
+        """Of all that is traced as a variable."""
+        return self.start
+
+    def rows(self, dataset: Dataset) -> Floats:
+        return dataset.features
 
     def trace(self, dataset: Dataset) -> list[Case]:
-        found = defaultdict(list)
-        for index, row in enumerate(dataset.features.tolist()):
+        found, size = defaultdict(list), len(self.traced_start)
+        for index, row in enumerate(self.rows(dataset).tolist()):
             tape = Tape()
-            x = [tape.record("x", i) for i in range(len(self.start))]
+            x = [tape.record("x", i) for i in range(size)]
             try:
-                value = self._term(x, row)
+                value = self._value(x, row)
                 result = tape.apply("result", value)
             except (Exception, SystemExit) as error:
                 raise RanrcError(self._blame(error) + self._hint(error, dataset, index)) from None
@@ -85,6 +93,13 @@ class TermFile:
             return None if math.isfinite(value) else f"{self.path}: term gives {value}"
         except Exception as error:
             return self._blame(error)
+
+    def _value(self, x: list[Any], row: list[float]) -> Any:
+        return self._term(x, row)
+
+    def _read_variables(self, scope: dict[str, Any], given_start: Sequence[float] | None) -> None:
+        self.start: Floats = self._read_start(scope.get("START"), given_start)
+        self.names: list[str] = self._read_names(scope.get("NAMES"))
 
     def _read_start(self, own: Any, given: Sequence[float] | None) -> Floats:
         if own is None and given is None:
@@ -125,12 +140,15 @@ class TermFile:
         names = dataset.feature_names
         if isinstance(error, IndexError) or re.search(r"unpack|zip\(\)", str(error)):
             return (
-                f"; x has length {len(self.start)}, and row has {len(names)} "
+                f"; {self._lengths()}, and row has {len(names)} "
                 f"column{'s' * (len(names) > 1)} ({', '.join(names)}), which --features chooses"
             )
         if isinstance(error, ArithmeticError | ValueError):
             return f", on data row {dataset.row_numbers[index]}"
         return ""
+
+    def _lengths(self) -> str:
+        return f"x has length {len(self.start)}"
 
 
 def _import(name: str, *args: Any, **keywords: Any) -> Any:

@@ -34,7 +34,13 @@ _NODE_COLOURS = LinearSegmentedColormap.from_list("nodes", ["#6a4c93", "#0072b2"
 
 
 def coefficients_against_time(runs: Sequence[Run]) -> Figure:
-    columns = all_columns(runs)
+    return against_time(runs, all_columns(runs))
+
+
+def against_time(
+    runs: Sequence[Run], columns: list[str], first: int = 0, optima: Floats | None = None
+) -> Figure:
+    """The coefficients; or, with a row of `optima` for each node, what follows the `first`."""
     across = min(len(columns), 3 if len(columns) in (5, 6, 9) else 4)
     down = math.ceil(len(columns) / across)
     figure = new_figure(4 * _PANEL_WIDTH, 0.3 + max(down * _PANEL_HEIGHT, 2.2))
@@ -44,7 +50,7 @@ def coefficients_against_time(runs: Sequence[Run]) -> Figure:
     nodes = len(runs[0].summary["nodes"])
     by_node = ScalarMappable(Normalize(0.5, nodes + 0.5), _NODE_COLOURS.resampled(nodes))
     for run in runs:
-        _draw_run(panels, run, by_node if len(runs) == 1 else None)
+        _draw_run(panels, run, by_node if len(runs) == 1 else None, first, optima)
 
     end_s = max(run.trace[:, 0].max(initial=0) for run in runs) or 1
     for number, (name, axes) in enumerate(panels.items(), 1):
@@ -91,7 +97,13 @@ def model(runs: Sequence[Run]) -> Figure:
     return figure
 
 
-def _draw_run(panels: dict[str, Axes], run: Run, by_node: ScalarMappable | None) -> None:
+def _draw_run(
+    panels: dict[str, Axes],
+    run: Run,
+    by_node: ScalarMappable | None,
+    first: int,
+    optima: Floats | None,
+) -> None:
     stretches = _unbroken_stretches(run)
     span_s = run.trace[:, 0].max(initial=0) or 1
     buckets = [math.ceil(_BUCKETS * np.ptp(rows[:, 0]) / span_s) or 1 for rows in stretches]
@@ -99,16 +111,23 @@ def _draw_run(panels: dict[str, Axes], run: Run, by_node: ScalarMappable | None)
     if by_node:
         style["color"] = by_node.to_rgba(np.array([rows[0, 1] for rows in stretches]))
     drift = _moving_optimum(run)
-    fits, ink = [] if len(drift) else run.fits(), INK if by_node else run.colour
-    for index, name in enumerate(run.columns):
-        curves = [rows[:, [0, 2 + index]] for rows in stretches]
+    ends = (
+        []
+        if len(drift)
+        else [fit.optimum for fit in run.fits()]
+        if optima is None
+        else list(optima)
+    )
+    ink = INK if by_node else run.colour
+    for index, name in enumerate(panels if first else run.columns):
+        curves = [rows[:, [0, 2 + first + index]] for rows in stretches]
         thinned = [c[keep_extremes(c[:, 1], n)] for c, n in zip(curves, buckets, strict=True)]
         axes = panels[name]
         axes.add_collection(LineCollection(thinned, **style))
         dashed: dict[str, Any] = {"color": ink, "linewidth": 0.8, "dashes": (4, 3)}
         if len(drift):
             axes.step(drift[:, 0], drift[:, 1 + index], where="post", **dashed)
-        for optimum in filter(math.isfinite, (fit.optimum[index] for fit in fits)):
+        for optimum in filter(math.isfinite, (end[index] for end in ends)):
             axes.axhline(optimum, **dashed)
         axes.autoscale_view()
 

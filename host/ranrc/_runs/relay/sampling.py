@@ -66,7 +66,7 @@ class Sampling:
         if sample.state != _layout.RUNNING:
             return self._take_standby(time_s, sample, last) if node in monitor.sampled else None
         state = monitor.nodes[node]
-        reading = read_sample(sample, self._plan.graph.size, self._plan.problem.size)
+        reading = read_sample(sample, self._plan.graph.size, len(self._plan.logged_columns))
         if not reading or not self._plan.identity.startswith(reading.experiment):
             return None
         if (sample.boot, sample.wake) <= (state.boot, state.sequence):
