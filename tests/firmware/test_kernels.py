@@ -1,4 +1,4 @@
-"""The kernels against exact arithmetic, against their NumPy twins, and against 32-bit overflow."""
+"""The kernels against exact arithmetic, their twins and machine code, and 32-bit overflow."""
 
 import ast
 import copy
@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ranrc._firmware_build.loader import load_firmware
+from ranrc._firmware_build.native import compile_kernels
 from ranrc._firmware_build.twins import TWINS
 from ranrc._resources import FIRMWARE_DIR
 
@@ -33,12 +34,15 @@ def _checked_kernels():
 
 
 KERNELS = _checked_kernels()
+SOURCE = (FIRMWARE_DIR / "nrc/viper.py").read_text()
+NATIVE = compile_kernels(SOURCE, vars(KERNELS))
 
 
 def call(name, *arguments):
-    """Runs the checked source in place, and requires the same bits of its twin."""
-    copies = copy.deepcopy(arguments)
+    """Runs the checked source in place, and requires the same bits of the faster forms."""
+    copies, compiled = copy.deepcopy(arguments), copy.deepcopy(arguments)
     result = getattr(KERNELS, name)(*arguments)
+    assert (NATIVE[name](*compiled), compiled) == (result or 0, arguments)
     if name in TWINS:
         assert TWINS[name](*copies) == result
         scratch = {"gram": 1, "cholesky": None if result else 0}.get(name)
@@ -82,6 +86,24 @@ def square_of(triangle, size):
 def test_the_overflow_check_fires():
     with pytest.raises(AssertionError):
         KERNELS.add(zeros(1), ints([2**30]), ints([2**30]), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("error", "name", "arguments"),
+    [
+        (IndexError, "add", (zeros(2), zeros(3), zeros(3), 1, 3)),
+        (IndexError, "count_out", (bytearray(5), zeros(2), 2)),
+        (IndexError, "substitute", (zeros(1), ints([1] * 4), 2, False)),
+        (ZeroDivisionError, "divide", (zeros(1), zeros(1), 0, 1)),
+        (OverflowError, "rescale", (zeros(1), zeros(1), 32, 1)),
+        (TypeError, "peak", ([1], 1)),
+        (TypeError, "peak", (zeros(1), 1.0)),
+        (TypeError, "peak", (zeros(1),)),
+    ],
+)
+def test_machine_code_raises_where_a_board_would_go_astray(error, name, arguments):
+    with pytest.raises(error):
+        NATIVE[name](*arguments)
 
 
 @given(within(30, signed=False))

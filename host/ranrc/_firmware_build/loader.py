@@ -41,6 +41,11 @@ class Firmware:
     def __getattr__(self, name: str) -> Any:
         return self._child("nrc", name)
 
+    def compile_kernels(self) -> None:
+        """Puts machine code in place of the twins. That takes as long as 1,000 broadcasts."""
+        with self._importing:
+            vars(self.viper).update(_machine_code(self._sources["nrc/viper.py"]))
+
     def run_main(self) -> None:
         self.execute("__main__", self._sources["main.py"], "main.py")
 
@@ -98,6 +103,16 @@ class Firmware:
     def _path_of(self, name: str) -> str | None:
         stem = name.replace(".", "/")
         return next((p for p in (f"{stem}/__init__.py", f"{stem}.py") if p in self._sources), None)
+
+
+@cache
+def _machine_code(source: str) -> dict[str, Any]:
+    try:
+        from ranrc._firmware_build.native import compile_kernels
+
+        return compile_kernels(source, vars(load_firmware().viper))
+    except (ImportError, OSError):  # no LLVM for this machine, or no executable memory
+        return {}
 
 
 def load_firmware(

@@ -1,5 +1,6 @@
 """Twins of the kernels that CPython is slow at. Tests hold them to the same bits.
 
+They serve replays, and emulations where `native.py` cannot run.
 The vectors are short, so what takes time is the number of NumPy calls and their conversions.
 """
 
