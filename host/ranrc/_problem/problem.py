@@ -45,6 +45,10 @@ class Solution:
         size, floor = np.abs(x), _SHARE_OF_SPAN * spans
         is_clear = size > np.maximum(10 * errors, _HOSTS_ROUNDING * spans)
         yardstick = np.maximum(errors, np.where(is_clear, np.minimum(floor, size / 10), floor))
+        if open_directions.size:  # a miss is measured along the rows, where entries mix
+            yardstick = np.maximum(
+                yardstick, np.abs(projector_without(open_directions)) @ yardstick
+            )
         x = np.where(size > 1e-12 * yardstick, x, 0.0)
         return cls(x, open_directions, np.maximum(yardstick, _LEAST_YARDSTICK))
 
