@@ -1,5 +1,6 @@
 """The boards on this computer's serial ports, as one testbed that runs plans."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,8 @@ from ranrc._testbed.logging.gateways import SerialGateways
 from ranrc._testbed.logging.logger import Logger
 from ranrc._testbed.provisioning.cache import Cache
 from ranrc._testbed.provisioning.provisioner import Provisioner
-from ranrc._testbed.provisioning.testbed_file import SavedTestbed, read_testbed
+from ranrc._testbed.provisioning.replacement import replacements
+from ranrc._testbed.provisioning.testbed_file import SavedTestbed, read_testbed, replace_board
 from ranrc._testbed.usb.discovery import VIRTUAL, Board, discover
 from ranrc._testbed.usb.ports import candidate_ports, required_ports
 
@@ -32,7 +34,9 @@ def network_size(attached: Sequence[Board], saved: SavedTestbed, cache: Cache) -
 
 def find_boards(only: Sequence[str], lines: str) -> list[Board]:
     """A port without a usable board is reported, and fatal only if the user named it."""
-    boards, problems = discover(required_ports(only), lines)
+    ports = required_ports(only)
+    with err.status("Listening to the boards"):
+        boards, problems = discover(ports, lines)
     fatal = problems.pop() if problems and (only or not boards) else None
     for problem in problems:
         err.print(problem)
@@ -66,18 +70,21 @@ class PhysicalBoards:
 
     @property
     def mode(self) -> str:
-        return "virtual" if any(board.chip == VIRTUAL for board in self._found) else "physical"
+        return "virtual" if any(board.chip == VIRTUAL for board in self.found) else "physical"
 
-    def plan(self, experiment: Experiment) -> Plan:
-        """By default a node for each board, and a period that the slowest of them can keep."""
+    def plan(self, experiment: Experiment, nodes: int = 0) -> Plan:
+        """By default `nodes`, or one for each board, and a period that the slowest can keep."""
         if experiment.attached:
-            raise RanrcError("--attached is for 'emulate' and --virtual; leave it out here")
-        macs, saved = [board.mac for board in self._found], read_testbed(self._testbed_file)
-        boards = network_size(self._found, saved, self._cache)
+            raise RanrcError(
+                "--attached is for 'emulate', and for a --virtual run that makes its own boards; "
+                "leave it out here"
+            )
+        macs, saved = [board.mac for board in self.found], read_testbed(self._testbed_file)
+        boards = nodes or network_size(self.found, saved, self._cache)
         plan = self._paced(experiment, macs, boards)
         if plan.graph.size > len(macs):  # boards that are only powered take part too
             plan = self._paced(experiment, [*macs, *saved.nodes], boards)
-        if not experiment.nodes and plan.graph.size == boards > len(macs):
+        if not (experiment.nodes or nodes) and plan.graph.size == boards > len(macs):
             err.print(
                 f"note: these boards were provisioned as part of {boards} nodes; to use only "
                 f"those on USB, give --nodes {len(macs)}"
@@ -90,7 +97,7 @@ class PhysicalBoards:
                 "--standalone is for 'emulate' and 'sweep'; boards get a program of yours "
                 "from 'ranrc install', and virtual ones from --program"
             )
-        return Provisioner(plan, self._found, self._testbed_file, self._cache, self.imposes_loss)
+        return Provisioner(plan, self.found, self._testbed_file, self._cache, self.imposes_loss)
 
     def install(self, plan: Plan) -> None:
         """The part of `run` that can refuse a plan. It leaves the boards stopped."""
@@ -124,8 +131,22 @@ class PhysicalBoards:
                 logger.start_by_radio(provisioner.setup(), self._cache.longest_period_ms())
             logger.follow(watcher)
 
+    def replace(self, plan: Plan, asked: Sequence[int], lost: Sequence[int]) -> None:
+        """Gives nodes to new boards in the testbed file, as asked or where it is clear which."""
+        saved = read_testbed(self._testbed_file)
+        macs = {node: mac for mac, node in saved.nodes.items()}
+        for node, board in replacements(self.found, saved, plan.graph.size, asked, lost).items():
+            replace_board(self._testbed_file, node, board.mac)
+            # It may have had the same id in another testbed.
+            self.found[self.found.index(board)] = dataclasses.replace(board, node=None)
+            if old := macs.get(node):
+                err.print(
+                    f"note: {board} replaces {old} as node {node}; the old board still has the "
+                    "key, so erase it with 'ranrc flash' before it gets power near the others"
+                )
+
     @cached_property
-    def _found(self) -> list[Board]:
+    def found(self) -> list[Board]:
         return find_boards(self._only, self._lines)
 
     def _paced(self, experiment: Experiment, macs: Sequence[str], boards: int) -> Plan:

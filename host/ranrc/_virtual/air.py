@@ -30,7 +30,7 @@ class Air:
         self._losses.write_bytes(b"")
 
     def limit(self, links: Mapping[tuple[int, int], tuple[float, float]]) -> None:
-        """From a board's next boot it hears only over these links, of stations counted from 1.
+        """From its next broadcast a board hears only over these links, of stations counted from 1.
 
         Each has two chances of a loss: after a frame that arrived, and after a loss.
         """
@@ -39,7 +39,9 @@ class Air:
             links.get((sender, receiver), (1, 1)) for receiver in stations for sender in stations
         )
         chances = [round(_CERTAIN * chance) for pair in pairs for chance in pair]
-        self._losses.write_bytes(struct.pack(f"<{len(chances)}H", *chances))
+        with self._losses.open("r+b") as file:  # in place, as the boards hold it open
+            file.write(struct.pack(f"<{len(chances)}H", *chances))
+        self._announce(bytes(6), 0)  # no station has this MAC
 
     def join(self) -> Station:
         """Adds a station, which running boards notice by themselves."""
@@ -50,12 +52,14 @@ class Air:
         locally_administered = b"\x02\x00"
         station = Station(self._count, locally_administered + self._count.to_bytes(4), antenna)
         self._count += 1
-        with self.directory.open("ab") as file:
-            file.write(struct.pack("<6sH", station.mac, antenna.getsockname()[1]))
+        self._announce(station.mac, antenna.getsockname()[1])
         return station
 
     def leave(self, station: Station) -> None:
         """Withdraws the port before closing it, as another program may be given it next."""
-        with self.directory.open("ab") as file:
-            file.write(struct.pack("<6sH", station.mac, 0))
+        self._announce(station.mac, 0)
         station.antenna.close()
+
+    def _announce(self, mac: bytes, port: int) -> None:
+        with self.directory.open("ab") as file:
+            file.write(struct.pack("<6sH", mac, port))

@@ -36,6 +36,8 @@ class Interpreter:
 
 
 def find_interpreter() -> Interpreter:
+    if os.name != "posix":
+        raise RanrcError("virtual boards need Linux or macOS: use WSL, or 'ranrc emulate'")
     if chosen := os.environ.get("RANRC_MICROPYTHON"):
         path = shutil.which(chosen)
         if path is None:

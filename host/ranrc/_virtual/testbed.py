@@ -1,6 +1,5 @@
 """A desk of virtual boards that all hear each other."""
 
-import os
 from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
@@ -33,8 +32,6 @@ class VirtualTestbed:
         heap_bytes: int | None = None,
         air: Air | None = None,
     ) -> None:
-        if os.name != "posix":
-            raise RanrcError("virtual boards need Linux or macOS: use WSL, or 'ranrc emulate'")
         if count > MOST_STATIONS:
             raise RanrcError(
                 f"there can be at most {MOST_STATIONS} virtual boards: use 'ranrc emulate'"

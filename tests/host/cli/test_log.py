@@ -46,7 +46,7 @@ def test_a_running_network_is_followed_undisturbed(boards, capsys, monkeypatch):
     capsys.readouterr()
     assert main(["log"]) == 0
     out, err = capsys.readouterr()
-    assert "on no port, and so not logged: node 1" in err
+    assert "on no port, and no samples come from node 1" in err
     assert "Node 2 settled" in out
     assert "node 1" in out
     assert "mean of nodes" not in out

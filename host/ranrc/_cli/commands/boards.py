@@ -11,12 +11,10 @@ examples:
 import argparse
 import json
 
-from rich.console import Console
 from rich.table import Table
 
-from ranrc._cli.port_options import add_port_options
-from ranrc._console import err, out
-from ranrc._testbed.provisioning.cache import Cache
+from ranrc._cli.port_options import add_port_options, bench_from
+from ranrc._console import err, out, print_whole
 from ranrc._testbed.provisioning.testbed_file import SavedTestbed, read_testbed
 from ranrc._testbed.usb.discovery import Board, discover
 from ranrc._testbed.usb.ports import required_ports
@@ -31,9 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    saved = read_testbed(args.testbed)
-    ports = required_ports(args.ports)
-    boards, problems = discover(ports, args.lines, period_ms=Cache().longest_period_ms())
+    bench = bench_from(args)
+    saved, ports = read_testbed(bench.testbed_file), required_ports(bench.ports)
+    boards, problems = discover(ports, args.lines, period_ms=bench.cache.longest_period_ms())
     found = {board.mac for board in boards}
     absent = {} if args.ports else {m: node for m, node in saved.nodes.items() if m not in found}
 
@@ -51,13 +49,11 @@ def execute(args: argparse.Namespace) -> int:
         }
         out.print(json.dumps(report, indent=2))
     elif boards:
-        # Wider than any terminal, because a port or a MAC that is cut short is of no use.
-        wide = Console(width=10_000, markup=False, emoji=False, highlight=False)
-        wide.print(_table(boards, saved))
+        print_whole(_table(boards, saved))
     for problem in problems:
         err.print(problem)
     for mac, node in absent.items():
-        err.print(f"node {node} ({mac}) is in {args.testbed}, but was not found on USB")
+        err.print(f"node {node} ({mac}) is in {bench.testbed_file}, but was not found on USB")
     return 1 if problems else 0
 
 

@@ -20,7 +20,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from ranrc._cli.port_options import add_port_options
+from ranrc._cli.port_options import add_port_options, bench_from
 from ranrc._console import err, out
 from ranrc._errors import RanrcError
 from ranrc._testbed.chips import Chip
@@ -29,6 +29,7 @@ from ranrc._testbed.flashing.images import Image, check_pinned, official_image, 
 from ranrc._testbed.flashing.port_watch import PortWatch
 from ranrc._testbed.usb.parallel import for_each
 from ranrc._testbed.usb.ports import NO_BOARD, Port
+from ranrc._virtual.desk import Desk
 
 _AT_ONCE = 16
 
@@ -60,6 +61,9 @@ def execute(args: argparse.Namespace) -> int:
     given = read_images(args.images)
     if not (args.yes or (sys.stdin and sys.stdin.isatty())):
         raise RanrcError("flashing erases the boards and there is no terminal to ask; add --yes")
+    ports_named = bench_from(args).ports
+    if args.virtual:
+        return _erase_virtual(ports_named, args.yes)
     flasher = Flasher(args.lines)
     with PortWatch(args.ports) as watch:
         if not (ports := watch.seen()):
@@ -67,7 +71,8 @@ def execute(args: argparse.Namespace) -> int:
         targets, unidentified = _identify(flasher, ports)
         images = _choose_images(targets, given, args.pins)
         chosen = [target for target in targets if target.chip in images]
-        if chosen and not _confirmed(chosen, images, args.yes):
+        jobs = [f"{target}, to write {images[target.chip].path.name}" for target in chosen]
+        if chosen and not _confirmed(jobs, args.yes):
             chosen = []
         for_each(flasher.restart, [t.port for t in targets if t not in chosen], _AT_ONCE)
         flashed = _flash(flasher, chosen, images)
@@ -77,6 +82,14 @@ def execute(args: argparse.Namespace) -> int:
     boards = len(targets) + unidentified + len(missed)
     out.print(f"Flashed {len(flashed)} of {boards}.")
     return 0 if len(flashed) == boards else 1
+
+
+def _erase_virtual(ports: list[str], yes: bool) -> int:
+    """They have MicroPython already."""
+    erased = ports if _confirmed(ports, yes) else []
+    Desk().erase(erased)
+    out.print(f"Erased {len(erased)} of {len(ports)}.")
+    return 0 if erased else 1
 
 
 def _sha256(text: str) -> str:
@@ -120,10 +133,10 @@ def _choose_images(
     return images
 
 
-def _confirmed(targets: list[Target], images: dict[Chip, Image], yes: bool) -> bool:
+def _confirmed(boards: list[str], yes: bool) -> bool:
     err.print("This erases everything on:")
-    for target in targets:
-        err.print(f"  {target}, to write {images[target.chip].path.name}")
+    for board in boards:
+        err.print(f"  {board}")
     try:
         return yes or err.input("Go ahead? [y/N] ").strip().lower() in ("y", "yes")
     except (EOFError, KeyboardInterrupt):  # a no, so that the boards are restarted

@@ -12,10 +12,9 @@ examples:
 import argparse
 from pathlib import Path
 
-from ranrc._cli.port_options import add_port_options
+from ranrc._cli.port_options import add_port_options, bench_from
 from ranrc._console import err, out
 from ranrc._testbed.boards import find_boards
-from ranrc._testbed.provisioning.cache import Cache
 from ranrc._testbed.provisioning.library import install_library, read_program, write_package
 from ranrc._testbed.usb import remote
 from ranrc._testbed.usb.ports import candidate_ports
@@ -41,12 +40,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     program = read_program(args.program) if args.program else {}
+    bench = bench_from(args)
     folder = args.package or _PACKAGE
     write_package(folder)
     out.print(f"Wrote a package without the key: mpremote mip install {folder / 'package.json'}")
-    if args.package and not (program or candidate_ports(args.ports)):
+    if args.package and not (program or candidate_ports(bench.ports)):
         return 0
-    done = install_library(find_boards(args.ports, args.lines), args.testbed, Cache(), program)
+    boards = find_boards(bench.ports, bench.lines)
+    done = install_library(boards, bench.testbed_file, bench.cache, program)
     for board, account in done.items():
         remote.restart(board.port, lines=board.lines)
         err.print(account)

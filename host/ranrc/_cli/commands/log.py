@@ -11,6 +11,7 @@ examples:
 """
 
 import argparse
+import contextlib
 import dataclasses
 import time
 
@@ -20,7 +21,7 @@ from ranrc._cli.experiment_options import (
     experiment_from,
 )
 from ranrc._cli.live_view import live_view
-from ranrc._cli.port_options import add_port_options
+from ranrc._cli.port_options import add_port_options, bench_from
 from ranrc._cli.results import announce, conclude
 from ranrc._console import err
 from ranrc._errors import RanrcError
@@ -31,9 +32,9 @@ from ranrc._runs.recorder import Recorder
 from ranrc._runs.write_folder import check_unused, claim_folder
 from ranrc._testbed.logging.connections import Connections
 from ranrc._testbed.logging.logger import Logger
-from ranrc._testbed.logging.running_network import Network, find_network
+from ranrc._testbed.logging.running_network import Network, find_network, has_gateway
 from ranrc._testbed.logging.stored_plan import StoredPlan, find_stored_plan
-from ranrc._testbed.provisioning.cache import Cache
+from ranrc._testbed.provisioning.history import History
 from ranrc._testbed.usb.discovery import is_virtual
 from ranrc._testbed.usb.ports import required_ports
 
@@ -45,13 +46,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    given, cache = experiment_from(args), Cache()
+    given, bench = experiment_from(args), bench_from(args)
+    cache = bench.cache
     if args.faults:
         raise RanrcError("'ranrc log' only listens; to inflict faults, use 'ranrc run'")
     check_unused(args.out)
-    with Connections(args.ports, args.lines) as connections:
+    with Connections(bench.ports, args.lines) as connections:
         started_at = time.monotonic()
-        for port in required_ports(args.ports):
+        for port in required_ports(bench.ports):
             connections.connect(port)
         network = find_network(connections, given.period_ms or cache.longest_period_ms())
         for note in network.notes:
@@ -62,16 +64,29 @@ def execute(args: argparse.Namespace) -> int:
         experiment = experiment_from(args, stored.experiment if stored else None)
         plan = _plan_of(network, stored, experiment)
         announce(plan)
-        if unseen := sorted(set(plan.nodes) - network.macs.keys()):
-            err.print(f"note: on no port, and so not logged: {name_nodes(unseen)}")
+        away = sorted(set(plan.nodes) - network.macs.keys())
+        sampled = away if away and has_gateway(connections, network, plan.period_ms) else []
+        if sampled:
+            err.print(f"note: on no port, and so sampled by radio: {name_nodes(away)}")
+        elif away:
+            err.print(
+                f"note: on no port, and no samples come from {name_nodes(away)}; to have them "
+                "sampled by radio, start them with 'ranrc run --again'"
+            )
         connections.expect(plan.identity, network.macs)
         mode = "virtual" if any(map(is_virtual, network.machines)) else "physical"
         folder = claim_folder(args.out, mode)
         with Recorder(plan, mode, folder) as recorder, live_view() as watcher:
             if stored:
                 stored.copy_node_files(folder)
+            recorder.expect_samples(sampled, unready=())
             Logger(connections, recorder, started_at=started_at).follow(watcher)
-    return conclude(recorder.summary(), folder, args.json)
+    summary = recorder.summary()
+    with contextlib.suppress(
+        RanrcError
+    ):  # it needs no testbed file, so a slip in one is no matter
+        History(bench.testbed_file, cache).note_lost_in(summary)
+    return conclude(summary, folder, args.json)
 
 
 def _plan_of(network: Network, stored: StoredPlan | None, experiment: Experiment) -> Plan:

@@ -8,6 +8,7 @@ Provisioned boards that are on no port are started and sampled by radio.
 examples:
   ranrc run                                 the reference case, on all attached boards
   ranrc run --data sales.csv --loss 0.2     your own table, with a fifth of all frames dropped
+  ranrc run --again --method tree           your last experiment, with one change
   ranrc run --fault kill:3@10s --fault revive:3@40s
   ranrc run --virtual --json                15 MicroPython processes in place of boards
   ranrc run --virtual --attached 1          the same, with one serial line among them
@@ -18,14 +19,16 @@ import argparse
 import json
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from ranrc._cli.experiment_options import (
     add_experiment_options,
     add_output_options,
     experiment_from,
 )
+from ranrc._cli.last_experiment import add_again_option, chosen_experiment, warn_if_displacing
 from ranrc._cli.live_view import live_view
-from ranrc._cli.port_options import add_port_options
+from ranrc._cli.port_options import add_port_options, bench_from
 from ranrc._cli.results import announce, conclude
 from ranrc._console import err, out
 from ranrc._errors import RanrcError
@@ -35,9 +38,10 @@ from ranrc._experiment.plan import Plan
 from ranrc._runs.boards import record_run
 from ranrc._runs.write_folder import check_unused, claim_folder
 from ranrc._testbed.boards import PhysicalBoards
-from ranrc._testbed.provisioning.cache import Cache
+from ranrc._testbed.provisioning.history import History
 from ranrc._testbed.provisioning.library import read_program
 from ranrc._virtual import rehearsal
+from ranrc._virtual.desk import Desk
 from ranrc._virtual.testbed import VirtualTestbed, boards_for
 
 _SECONDS = 60
@@ -45,9 +49,7 @@ _DESK = Experiment(nodes=4, topology="complete")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--virtual", action="store_true", help="use one MicroPython process for each node"
-    )
+    add_again_option(parser)
     parser.add_argument(
         "--program",
         type=Path,
@@ -58,7 +60,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--seconds", type=float, metavar="S", help=f"stop it after so long; by default {_SECONDS}"
     )
     add_experiment_options(parser)
-    add_port_options(parser)
+    add_port_options(
+        parser, "use the boards of 'ranrc virtual start', or else make one for each node"
+    )
     add_output_options(parser)
 
 
@@ -68,10 +72,9 @@ def execute(args: argparse.Namespace) -> int:
         return _rehearse(args)
     if args.seconds is not None:
         raise RanrcError("--seconds is for --program; an experiment takes --broadcasts")
+    if not args.virtual or args.again or Desk().is_up():
+        return _run_on_bench(args)
     experiment = experiment_from(args)
-    if not args.virtual:
-        boards = PhysicalBoards(args.ports, args.lines, args.testbed, Cache())
-        return _run(boards, boards.plan(experiment), args.out, args.json)
     if args.ports:
         raise RanrcError("--virtual makes its own boards, so it takes no --port")
     plan = Plan(experiment)
@@ -79,21 +82,40 @@ def execute(args: argparse.Namespace) -> int:
         tempfile.TemporaryDirectory(prefix="ranrc-") as scratch,
         VirtualTestbed(plan.graph.size, Path(scratch)) as testbed,
     ):
-        return _run(boards_for(plan, testbed), plan, args.out, args.json)
+        boards = boards_for(plan, testbed)
+        announce(plan)
+        boards.install(plan)
+        return conclude(*_record(boards, plan, args.out), args.json)
 
 
-def _run(boards: PhysicalBoards, plan: Plan, path: Path | None, as_json: bool) -> int:
+def _run_on_bench(args: argparse.Namespace) -> int:
+    bench = bench_from(args)
+    boards, history = PhysicalBoards(*bench), History(bench.testbed_file, bench.cache)
+    experiment = chosen_experiment(args, history)
+    if args.virtual:
+        err.print(f"note: using the virtual boards that are up in {Desk().folder}")
+    plan, is_chosen = boards.plan(experiment), experiment != Experiment()
     announce(plan)
+    warn_if_displacing(args, history, plan, boards.found, is_chosen)
     boards.install(plan)  # first, so that a refusal leaves no run folder
+    history.note_given(plan, is_chosen=is_chosen)
+    summary, folder = _record(boards, plan, args.out)
+    history.note_lost_in(summary)
+    return conclude(summary, folder, args.json)
+
+
+def _record(boards: PhysicalBoards, plan: Plan, path: Path | None) -> tuple[dict[str, Any], Path]:
     folder = claim_folder(path, boards.mode)
     with live_view() as watcher:
         recorder = record_run(boards, plan, folder, watcher)
-    return conclude(recorder.summary(), folder, as_json)
+    return recorder.summary(), folder
 
 
 def _rehearse(args: argparse.Namespace) -> int:
     if not args.virtual or args.ports:
         raise RanrcError("--program needs --virtual; real boards get it from 'ranrc install'")
+    if args.again:
+        raise RanrcError("--again is for experiments, and not for --program")
     seconds = _SECONDS if args.seconds is None else args.seconds
     if not seconds > 0:
         raise RanrcError(f"--seconds must be above 0, not {seconds:g}")

@@ -19,8 +19,8 @@ from typing import Any
 
 from rich.table import Column, Table
 
-from ranrc._cli.port_options import add_port_options, check_output_file
-from ranrc._console import err, out
+from ranrc._cli.port_options import Bench, add_port_options, bench_from, check_output_file
+from ranrc._console import err, out, print_whole
 from ranrc._errors import RanrcError
 from ranrc._experiment.network.graph import name_nodes, strong_parts
 from ranrc._files import write_atomically
@@ -37,6 +37,7 @@ from ranrc._testbed.diagnosis.survey import (
 )
 from ranrc._testbed.logging.connections import Connections
 from ranrc._testbed.provisioning.cache import Cache
+from ranrc._testbed.provisioning.history import History
 from ranrc._testbed.provisioning.testbed_file import SavedTestbed, add_boards, read_testbed
 from ranrc._testbed.usb.discovery import VIRTUAL, Board, discover
 from ranrc._testbed.usb.ports import required_ports
@@ -71,14 +72,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     _check_options(args)
-    boards, problems = discover(required_ports(args.ports), args.lines)
+    bench = bench_from(args)
+    saved = read_testbed(bench.testbed_file)  # a slip in it shows before any board is disturbed
+    boards, problems = discover(required_ports(bench.ports), args.lines)
     for problem in problems:
         err.print(problem)
-    saved, cache = read_testbed(args.testbed), Cache()
-    if nodes := _spread_nodes(boards, saved, cache):
-        report = _by_radio(args, boards, nodes, saved, cache)
+    if nodes := _spread_nodes(boards, saved, bench.cache):
+        report = _by_radio(bench, boards, nodes, saved, args.frames or _FRAMES_BY_RADIO)
     else:
-        report = _by_cable(args, boards)
+        report = _by_cable(bench, boards, args.frames or _FRAMES_BY_CABLE)
     if any(board.chip == VIRTUAL for board in boards):
         err.print("note: virtual boards have no radio, so these figures say nothing about one")
     notes = report["problems"] + _station_notes(report)
@@ -102,12 +104,11 @@ def _spread_nodes(boards: list[Board], saved: SavedTestbed, cache: Cache) -> lis
     return sorted(saved.nodes.values()) if is_lone_node and boards[0].mac in saved.nodes else []
 
 
-def _by_cable(args: argparse.Namespace, boards: list[Board]) -> Report:
+def _by_cable(bench: Bench, boards: list[Board], frames: int) -> Report:
     if len(boards) < 2:
         raise RanrcError(f"a survey needs two boards or more, and found {len(boards)}")
-    saved = add_boards(args.testbed, [board.mac for board in boards])
+    saved = add_boards(bench.testbed_file, [board.mac for board in boards])
     boards.sort(key=lambda board: saved.nodes[board.mac])
-    frames = args.frames or _FRAMES_BY_CABLE
     _announce(len(boards), saved, frames * interval_ms(len(boards)))
     session = ProbeSession(boards)
     with session.staged(survey_files):
@@ -125,17 +126,14 @@ def _by_cable(args: argparse.Namespace, boards: list[Board]) -> Report:
 
 
 def _by_radio(
-    args: argparse.Namespace,
-    boards: list[Board],
-    nodes: list[int],
-    saved: SavedTestbed,
-    cache: Cache,
+    bench: Bench, boards: list[Board], nodes: list[int], saved: SavedTestbed, frames: int
 ) -> Report:
-    frames, key = args.frames or _FRAMES_BY_RADIO, saved.key(cache.keys)
+    key = saved.key(bench.cache.keys)
     _announce(len(nodes), saved, frames * standby_period_ms(len(nodes)))
-    with Connections(args.ports, args.lines) as connections:
-        period_ms = cache.longest_period_ms()
+    with Connections(bench.ports, bench.lines) as connections:
+        period_ms = bench.cache.longest_period_ms()
         reached, links = survey_by_radio(connections, boards, nodes, key, frames, period_ms)
+    History(bench.testbed_file, bench.cache).note_lost(set(nodes) - set(reached))
     err.print("The boards now stand by, until the next 'ranrc run'")
     macs = {node: mac for mac, node in saved.nodes.items()} | {b.node: b.mac for b in boards}
     ports = {board.node: board.port for board in boards}
@@ -163,7 +161,6 @@ def _check_options(args: argparse.Namespace) -> None:
             f"--min-delivery must be above 0 and at most 1, not {args.min_delivery:g}"
         )
     check_output_file("--edges", args.edges)
-    read_testbed(args.testbed)  # so that a slip in it shows before any board is disturbed
 
 
 def _report(
@@ -199,7 +196,7 @@ def _print_matrix(report: Report, title: str, key: str, word: Callable[[float], 
     for sender in nodes:
         table.add_row(str(sender), *(cells.get((sender, receiver), "") for receiver in nodes))
     out.print(title)
-    out.print(table, width=10_000, crop=False)  # a wrapped matrix cannot be read
+    print_whole(table)
 
 
 def _station_notes(report: Report) -> list[str]:

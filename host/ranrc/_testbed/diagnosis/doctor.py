@@ -34,7 +34,8 @@ _MORE_HEAP = "remove what boot.py loads, or use a board with more memory"
 
 @dataclass(frozen=True)
 class Examination:
-    findings: list[Finding]
+    findings: dict[Board, list[Finding]]  # each begins with its topic and a colon
+    problems: list[str]  # of the boards that did not get so far
     measurements: dict[Board, dict[str, float]]  # of the boards that ran the node
     links: list[Link]
 
@@ -46,18 +47,16 @@ def examine(boards: Sequence[Board], saved: SavedTestbed) -> Examination:
         # First, as on a node: Wi-Fi takes memory that the heap and machine code then lack.
         links = survey(session, boards, saved, _FRAMES)
         checkups = session.each(_check_up)
-    findings = [
-        Finding(finding.ok, f"{board}: {finding.text}")
+    findings = {
+        board: [_judge_radio(board, links), *_judge(checkup, reference)]
         for board, checkup in checkups.items()
-        for finding in (_judge_radio(board, links), *_judge(checkup, reference))
-    ]
-    findings += [Finding(False, problem) for problem in session.problems]
+    }
     measurements = {
         board: reference.measurements(checkup["node"])
         for board, checkup in checkups.items()
         if not isinstance(checkup["node"], CodeFailed)
     }
-    return Examination(findings, measurements, links.links)
+    return Examination(findings, session.problems, measurements, links.links)
 
 
 class _Reference:
@@ -81,6 +80,7 @@ class _Reference:
         return {
             "round_ms": round_ms,
             "slowness": self.plan.load.slowness_of(round_ms),
+            "native": result["native"],
             "heap_free": result["heap_free"],
             "heap_used": result["heap_used"],
             "internal_ram_free": result["wifi_heap_free"],

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from ranrc._runs.records import Identity, decode
+from ranrc._runs.records import Identity, Samples, decode
 from ranrc._testbed.logging.port_reader import Heard, Inbox, PortReader, Trouble
 from ranrc._testbed.usb.ports import Port, candidate_ports, port_now_at
 
@@ -34,6 +34,7 @@ class UnknownBoard:
 
     held: deque[Heard] = field(default_factory=lambda: deque(maxlen=_MOST_HELD_LINES))
     identity: Identity | None = None
+    relays: bool = False  # it has printed samples
 
 
 class Connections:
@@ -111,6 +112,7 @@ class Connections:
             unknown.held.append(news)
             if isinstance(record := decode(news.line), Identity):
                 unknown.identity = record
+            unknown.relays |= isinstance(record, Samples)
         elif news.closed:
             del self.unknown_boards[news.reader]
             if self._experiment is None:

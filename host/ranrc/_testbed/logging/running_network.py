@@ -8,6 +8,7 @@ from ranrc._errors import RanrcError
 from ranrc._testbed.logging.connections import Connections
 
 _PATIENCE_S = 8.0  # a node names itself at its first wake after every 2 s
+_SAMPLE_PERIODS = 36  # a gateway prints a sample more often than this
 
 
 @dataclass(frozen=True)
@@ -53,3 +54,14 @@ def find_network(connections: Connections, period_ms: int) -> Network:
         else:
             machines.append(identity["machine"])
     return Network(experiment, macs, machines, notes)
+
+
+def has_gateway(connections: Connections, network: Network, period_ms: int) -> bool:
+    """Whether a board of the network passes on samples. No line is lost in the wait."""
+    macs, boards = network.macs.values(), connections.unknown_boards.values()
+    give_up = time.monotonic() + _SAMPLE_PERIODS * period_ms / 1000
+    while not any(b.relays and b.identity and b.identity["mac"] in macs for b in boards):
+        if time.monotonic() > give_up:
+            return False
+        list(connections.receive(0.1))
+    return True

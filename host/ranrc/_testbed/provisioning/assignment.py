@@ -34,6 +34,7 @@ def assign(boards: Sequence[Board], saved: SavedTestbed, nodes: int) -> Assignme
         note = f"{board} is {saved.nodes[board.mac]} in the testbed file, and plays node {node}"
         notes.append(note + (f"; keep {macs[node]} switched off" if node in macs else ""))
     extras = spares[len(fillable) :]
-    notes += [f"{board} is not needed for {nodes} nodes, and stays idle" for board in extras]
     away = {node: macs.get(node) for node in vacant if node not in assigned}
+    hint = "; to give it a node, use 'ranrc provision --replace ID'" * bool(away)
+    notes += [f"{board} is not needed for {nodes} nodes, and stays idle{hint}" for board in extras]
     return Assignment(dict(sorted(assigned.items())), away, extras, notes)

@@ -47,8 +47,15 @@ class Cache:
         slowness = _read(self._path("speeds", mac)).get("slowness")
         return slowness if isinstance(slowness, float) and 0 < slowness < 1e6 else 1.0
 
-    def _path(self, kind: str, mac: str) -> Path:
-        return self.folder / kind / f"{mac.replace(':', '')}.json"
+    def testbed_note(self, testbed_id: str | None) -> dict[str, Any]:
+        return _read(self._path("testbeds", testbed_id)) if testbed_id else {}
+
+    def update_testbed_note(self, testbed_id: str | None, **changes: object) -> None:
+        if testbed_id:
+            _write(self._path("testbeds", testbed_id), **self.testbed_note(testbed_id) | changes)
+
+    def _path(self, kind: str, name: str) -> Path:
+        return self.folder / kind / f"{name.replace(':', '')}.json"
 
 
 def _write(path: Path, **note: object) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ranrc._errors import RanrcError
@@ -136,6 +136,7 @@ def install(
     *,
     create_only: Mapping[str, bytes] = {},
     always: Mapping[str, bytes] = {},
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> InstallReport:
     """Makes the board hold `files`, and nothing else under nrc/. A user's main.py is kept.
 
@@ -173,6 +174,7 @@ def install(
         before=_HELPERS + _given(_PREPARE, BACKUP=backup, DOOMED=doomed, FOLDERS=folders),
         after=_given(_COMMIT, DIGESTS=digests, RENAMED=renamed, STAGED=_STAGED),
         lines=board.lines,
+        on_progress=on_progress,
     )
     if answer.strip() != "[]":
         raise RanrcError(

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from ranrc._inputs.text import read_text
 from ranrc._testbed.chips import all_chips, chip_named
 from ranrc._testbed.provisioning.cache import Cache
 from ranrc._testbed.provisioning.install import LIBRARY_SETTINGS, install, retire
+from ranrc._testbed.provisioning.progress import copying_to
 from ranrc._testbed.provisioning.testbed_file import SavedTestbed, add_boards
 from ranrc._testbed.usb.discovery import VIRTUAL, Board
 from ranrc._testbed.usb.parallel import for_each
@@ -76,10 +78,13 @@ def install_library(
         if board.node is not None:  # it is a node of a testbed
             cache.note_provisioned(board.mac)
             retire(board)
-        report = install(board, files_for(node, board.arch, testbed, key, program))
+        files = files_for(node, board.arch, testbed, key, program)
+        report = install(board, files, on_progress=partial(show, board))
+        show(board, 1)
         return f"id {node} on {board}: {report}{_doubt(board)}"
 
-    done, errors = for_each(serve, boards, _AT_ONCE)
+    with copying_to(boards) as show:
+        done, errors = for_each(serve, boards, _AT_ONCE)
     if errors:
         causes = "; ".join(map(str, errors.values()))
         raise RanrcError(f"{len(errors)} of {len(boards)} boards failed; {causes}")

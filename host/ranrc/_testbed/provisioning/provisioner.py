@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from ranrc._testbed.provisioning.assignment import assign
 from ranrc._testbed.provisioning.cache import Cache
 from ranrc._testbed.provisioning.install import install, retire
 from ranrc._testbed.provisioning.numbers import first_boot_number, order_number
+from ranrc._testbed.provisioning.progress import copying_to
 from ranrc._testbed.provisioning.testbed_file import add_boards
 from ranrc._testbed.usb import remote
 from ranrc._testbed.usb.discovery import VIRTUAL, Board
@@ -74,17 +75,45 @@ class Provisioner:
             ]
         )
 
-    def provision(self, *, start: bool) -> None:
-        """Does all boards side by side. If some fail, the others are finished first.
+    def newcomers(self, *, on_trust: bool) -> dict[int, Board]:
+        """The boards to provision, if all others hold their part and only these are to join.
 
-        Without `start`, the boards are left at their prompts.
+        `on_trust` counts a board as ready if this computer has no note of it.
         """
-        for node, board in self.assignment.boards.items():
+        attached = self.assignment.boards
+        new = {node: board for node, board in attached.items() if not self._plays(node, board)}
+        is_joining = any(board.node != node for node, board in new.items())
+        is_rest_ready = self.assignment.away and not self.unready(or_unknown=not on_trust)
+        return new if is_joining and is_rest_ready else {}
+
+    def provision(self, *, start: bool) -> None:
+        """Cancels what the boards were told by radio. Without `start`, they stay stopped."""
+        floor = order_number(datetime.now(UTC))
+        self._serve(self.assignment.boards, floor, start)
+        self._cache.update_testbed_note(self._testbed.id, order_floor=floor)
+
+    def add(self, newcomers: dict[int, Board]) -> None:
+        """They will take the order that the others follow, and none of an earlier experiment."""
+        floor = self._cache.testbed_note(self._testbed.id).get("order_floor", 0)
+        self._serve(newcomers, floor, start=True)
+
+    def _plays(self, node: int, board: Board) -> bool:
+        holds = self._cache.holds(board.mac)
+        is_ready = holds is None or holds.issuperset(self._needs(node))
+        return board.running and board.node == node and is_ready
+
+    def _serve(self, boards: dict[int, Board], floor: int, start: bool) -> None:
+        """Does all boards side by side. If some fail, the others are finished first."""
+        for node, board in boards.items():
             self._check_heap(node, board)
         write_plan(self._plan, self._cache.plan_folder(self._plan.identity))
-        jobs = [partial(self._install, *pair, start) for pair in self.assignment.boards.items()]
-        jobs += [partial(self._retire, b) for b in self.assignment.extras if b.node is not None]
-        if errors := for_each(lambda job: err.print(job()), jobs, _AT_ONCE)[1]:
+        with copying_to(list(boards.values())) as show:
+            jobs = [partial(self._install, *pair, floor, start, show) for pair in boards.items()]
+            jobs += [
+                partial(self._retire, b) for b in self.assignment.extras if b.node is not None
+            ]
+            errors = for_each(lambda job: err.print(job()), jobs, _AT_ONCE)[1]
+        if errors:
             first, *others = errors.values()
             for error in others:
                 err.print(str(error))
@@ -105,7 +134,14 @@ class Provisioner:
             raise RanrcError(f"{shortage}; use fewer rows, features or links, or more boards")
         err.print(f"note: {shortage}; it will try for more, and say if Wi-Fi is left too little")
 
-    def _install(self, node: int, board: Board, start: bool) -> str:
+    def _install(
+        self,
+        node: int,
+        board: Board,
+        floor: int,
+        start: bool,
+        show: Callable[[Board, float], None],
+    ) -> str:
         files = firmware_files(board.arch, self._plan.user_modules) | self._node_files(node)
         now, plan = datetime.now(UTC), self._plan
         self._cache.note_provisioned(board.mac)
@@ -113,8 +149,10 @@ class Provisioner:
             board,
             files,
             create_only={"boots.txt": b"%d" % first_boot_number(now)},
-            always={"order.bin": order_floor(order_number(now))},
+            always={"order.bin": order_floor(floor)},
+            on_progress=partial(show, board),
         )
+        show(board, 1)
         self._cache.note_provisioned(board.mac, self._needs(node), plan.graph.size, plan.period_ms)
         if start:
             remote.restart(board.port, lines=board.lines)

@@ -70,7 +70,7 @@ def read_testbed(path: Path) -> SavedTestbed:
 
 
 def add_boards(path: Path, macs: Iterable[str]) -> SavedTestbed:
-    """Gives each new MAC the lowest free node id. The file only ever gains lines."""
+    """Gives each new MAC the lowest free node id."""
     saved = read_testbed(path)
     text = read_text(path, _WHAT) if path.exists() else _NEW_FILE
     new_macs = [mac for mac in dict.fromkeys(map(str.lower, macs)) if mac not in saved.nodes]
@@ -84,14 +84,32 @@ def add_boards(path: Path, macs: Iterable[str]) -> SavedTestbed:
     if len(new_macs) > len(free_ids):
         raise RanrcError(f"{path} is full at {MAX_NODES} boards; remove those that are gone")
     added = dict(zip(new_macs, free_ids, strict=False))
-    if added:
-        # [nodes] is the only table, so the end of the file is inside it.
-        text = text.removesuffix("\n") + "\n"
-        if not _NODES_HEADER.search(text):
-            if "nodes" in tomllib.loads(text):
-                raise RanrcError(f"{path}: to add boards, list the nodes under a [nodes] heading")
-            text += "\n[nodes]\n"
-        text += "".join(f'"{mac}" = {node}\n' for mac, node in added.items())
+    return _save(path, _with_lines(path, text, added) if added else text)
+
+
+def replace_board(path: Path, node: int, mac: str) -> None:
+    """Gives a node to another board. The lines that this outdates become comments."""
+    saved = read_testbed(path)
+    text = read_text(path, _WHAT) if path.exists() else _NEW_FILE
+    for listed in (listed for listed, n in saved.nodes.items() if listed == mac or n == node):
+        line = rf"""^(?=[ \t]*["']?{listed.replace(":", "[:-]")}["']?[ \t]*=)"""
+        text, found = re.subn(line, "# replaced: ", text, flags=re.MULTILINE | re.IGNORECASE)
+        if not found:
+            raise RanrcError(f"{path}: to replace a board, list the nodes under a [nodes] heading")
+    _save(path, _with_lines(path, text, {mac: node}))
+
+
+def _with_lines(path: Path, text: str, nodes: dict[str, int]) -> str:
+    # [nodes] is the only table, so the end of the file is inside it.
+    text = text.removesuffix("\n") + "\n"
+    if not _NODES_HEADER.search(text):
+        if "nodes" in tomllib.loads(text):
+            raise RanrcError(f"{path}: to add boards, list the nodes under a [nodes] heading")
+        text += "\n[nodes]\n"
+    return text + "".join(f'"{mac}" = {node}\n' for mac, node in nodes.items())
+
+
+def _save(path: Path, text: str) -> SavedTestbed:
     saved = _validate(tomllib.loads(text))
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path.resolve(), text)

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
@@ -32,13 +32,15 @@ except ImportError:
     mac = None
 try:
     with open("settings.json") as file:
-        node = json.load(file)["node"]
+        settings = json.load(file)
+    node, experiment = settings["node"], settings.get("experiment")
 except Exception:
-    node = None
+    node = experiment = None
 about = sys.implementation
 print(json.dumps({
     "mac": mac,
     "node": node,
+    "experiment": experiment,
     "machine": getattr(about, "_machine", sys.platform),
     "version": "%d.%d.%d" % about.version[:3],
     "mpy": getattr(about, "_mpy", 0),
@@ -56,6 +58,7 @@ class Board:
     node: int | None
     running: bool = False  # whether it was heard running as a node
     lines: str = "default"
+    experiment: str = field(default="", compare=False)  # its identity, if the board tells it
 
     def __str__(self) -> str:
         return f"{self.port} ({self.mac})"
@@ -151,5 +154,6 @@ def _describe(port: str, lines: str, identity: str, *, running: bool) -> Board:
         fault = "was built without ESP-NOW"
     else:
         node = node if type(node) is int else None
-        return Board(port, chip, mac, version, native_arch(mpy), node, running, lines)
+        experiment = str(facts.get("experiment") or "")
+        return Board(port, chip, mac, version, native_arch(mpy), node, running, lines, experiment)
     raise RanrcError(f"{port}: its MicroPython {version} {fault}; run 'ranrc flash'")

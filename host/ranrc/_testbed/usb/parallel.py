@@ -1,6 +1,5 @@
 """Works on many boards side by side, in such a way that Ctrl-C ends all the work at once."""
 
-import contextlib
 import os
 import subprocess
 import sys
@@ -53,7 +52,10 @@ def pause(seconds: float = 0) -> None:
 
 
 def run_module(
-    module: str, arguments: Sequence[object], deadline_s: float
+    module: str,
+    arguments: Sequence[object],
+    deadline_s: float,
+    on_output: Callable[[bytes], None] = lambda so_far: None,
 ) -> subprocess.CompletedProcess[str] | None:
     """Runs a tool of this Python environment. None if it had to be killed at the deadline."""
     pause()
@@ -72,9 +74,11 @@ def run_module(
         try:
             while time.monotonic() < give_up:
                 pause()
-                with contextlib.suppress(subprocess.TimeoutExpired):
+                try:
                     output = process.communicate(timeout=_POLL_S)
                     return subprocess.CompletedProcess(command, process.returncode, *output)
+                except subprocess.TimeoutExpired as unfinished:
+                    on_output(unfinished.output or b"")  # on Windows there is none yet
         finally:
             process.kill()
     return None

@@ -31,11 +31,13 @@ _TIMEOUT_S = 30.0
 _SLOWEST_COPY_BYTES_PER_S = 500
 _PIECE_BYTES = 2048
 _LONGEST_SCRIPT = 4096  # a board compiles each whole, in its heap
-_WRITER = """\
+_PIECE_WRITTEN = "@piece"
+_WRITER = f"""\
 import binascii
 def write(name, mode, piece):
     with open(name, mode) as file:
         file.write(binascii.a2b_base64(piece))
+    print({_PIECE_WRITTEN!r})
 """
 
 # What a board prints instead of a prompt, and what that means.
@@ -65,25 +67,36 @@ def copy(
     after: str = "",
     lines: str = "default",
     timeout: float = _TIMEOUT_S,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> str:
     """Writes `files`, between two pieces of code that share their globals, in one launch.
 
     Returns what the code prints. The deadline is `timeout` plus the time that the bytes need.
     """
+    pieces = sum(len(_piece_starts(content)) for content in files.values())
+
+    def count(output: bytes) -> None:
+        on_progress(output.count(_PIECE_WRITTEN.encode()) / (pieces or 1))
+
     scripts = [script for script in (before, *_writing_scripts(files), after) if script]
     timeout += sum(map(len, files.values())) / _SLOWEST_COPY_BYTES_PER_S
     with tempfile.TemporaryDirectory(prefix="ranrc-") as folder:
         paths = [Path(folder, str(number)) for number in range(len(scripts))]
         for path, script in zip(paths, scripts, strict=True):
             path.write_text(script, "utf-8")
-        return _mpremote(port, paths, lines, timeout) if paths else ""
+        printed = _mpremote(port, paths, lines, timeout, count) if paths else ""
+    return printed.replace(f"{_PIECE_WRITTEN}\n", "")
+
+
+def _piece_starts(content: bytes) -> range:
+    return range(0, len(content) or 1, _PIECE_BYTES)
 
 
 def _writing_scripts(files: Mapping[str, bytes]) -> Iterator[str]:
     """mpremote's own cp sends twice the bytes, and waits for an answer after every 256."""
     script = _WRITER if files else ""
     for name, content in files.items():
-        for at in range(0, len(content) or 1, _PIECE_BYTES):
+        for at in _piece_starts(content):
             piece = base64.b64encode(content[at : at + _PIECE_BYTES])
             if len(script) + len(piece) > _LONGEST_SCRIPT:
                 yield script
@@ -98,7 +111,13 @@ def restart(port: str, *, lines: str = "default") -> None:
         soft_reset(connection, port)
 
 
-def _mpremote(port: str, scripts: Sequence[Path], lines: str, timeout: float) -> str:
+def _mpremote(
+    port: str,
+    scripts: Sequence[Path],
+    lines: str,
+    timeout: float,
+    on_output: Callable[[bytes], None],
+) -> str:
     chain = [word for script in scripts for word in ("+", "run", script)]
     for attempt in range(_ATTEMPTS):
         with connected(port, lines) as connection:
@@ -106,7 +125,7 @@ def _mpremote(port: str, scripts: Sequence[Path], lines: str, timeout: float) ->
         # Opening the port reboots some boards, and a booting board misses mpremote's Ctrl-C.
         pause = ["sleep", str(_BOOT_S)] if attempt else []
         arguments = [lines, port, *pause, *chain]
-        result = run_module(_LAUNCHER, arguments, timeout + _BOOT_S * bool(pause))
+        result = run_module(_LAUNCHER, arguments, timeout + _BOOT_S * bool(pause), on_output)
         if result is None:
             cause = f"no answer within {timeout:.0f} s"
             continue

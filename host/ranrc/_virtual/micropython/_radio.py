@@ -43,18 +43,16 @@ _outgoing = bytearray(HEADER_BYTES + MAX_DATA_LEN)
 
 
 def attach() -> None:
-    global mac, _station, _directory, _antenna, _arrival, _sender
+    global mac, _station, _directory, _losses, _antenna, _arrival, _sender
     mac = bytes.fromhex(os.getenv("BOARD_MAC"))
     _station = int(os.getenv("BOARD_STATION"))
     _directory = open(os.getenv("BOARD_AIR"), "rb")  # noqa: SIM115
+    _losses = open(os.getenv("BOARD_AIR") + ".losses", "rb")  # noqa: SIM115
     _antenna = open(int(os.getenv("BOARD_ANTENNA")), "rb")  # noqa: SIM115
     _arrival = select.poll()
     _arrival.register(_antenna, select.POLLIN)
     _sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     _sender.bind(_loopback(0))
-    with open(os.getenv("BOARD_AIR") + ".losses", "rb") as losses:
-        losses.seek(4 * _MOST_STATIONS * _station)
-        losses.readinto(_loss_chances)
     _read_directory()
 
 
@@ -68,8 +66,11 @@ def _read_directory() -> None:
         if port:
             macs.append(other)
             _addresses.append(None if other == mac else _loopback(port))
-        else:
+        elif any(other):
             _addresses[macs.index(other)] = None
+        else:
+            _losses.seek(4 * _MOST_STATIONS * _station)
+            _losses.readinto(_loss_chances)
 
 
 def resize(buffer: bytearray, length: int) -> None:

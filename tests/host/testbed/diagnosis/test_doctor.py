@@ -127,7 +127,9 @@ def test_a_test_that_raises_fails_alone(tmp_path, capsys, monkeypatch):
     [failure] = [line for line in printed.splitlines() if line.startswith("FAIL")]
     assert "node: the test raised MemoryError" in failure
     assert failure.endswith("more memory")
-    assert "rounded as in the emulation" in printed
+    [row] = [line for line in printed.splitlines() if line.startswith(testbed.ports[0])]
+    assert row.split()[1:] == ["virtual", "ok", "ok", "FAIL", "-", "-"]
+    assert "rounded as in the emulation" not in printed
     assert "reception needs a second board" in printed
 
 
