@@ -146,3 +146,9 @@ def test_a_faulty_regression_is_refused_with_its_cause(options, complaint, tmp_p
     (tmp_path / "t.csv").write_text("\n".join(["node,a,b,y", *rows]))
     with pytest.raises(ranrc.RanrcError, match=complaint):
         plan_of(data=tmp_path / "t.csv", shard_by="node", **options)
+
+
+def test_classes_that_each_nodes_own_threshold_separates_are_refused():
+    tables = [np.array([[a, a > node] for a in range(6)], float) for node in (1, 3)]
+    with pytest.raises(ranrc.RanrcError, match="separate the classes"):
+        ranrc.emulate(data=tables, cost="logistic", own="intercept")

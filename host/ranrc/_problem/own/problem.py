@@ -12,10 +12,10 @@ from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import Floats
 from ranrc._problem.general.code import Code
 from ranrc._problem.general.problem import GeneralProblem
-from ranrc._problem.newton import balanced_eigen
+from ranrc._problem.newton import Search, balanced_eigen
 from ranrc._problem.own.reduction import ReducedCode
 from ranrc._problem.own.terms import OwnTerm
-from ranrc._problem.problem import Solution, listed
+from ranrc._problem.problem import Rows, Solution, listed
 
 _FLAT = 1e-10  # beside the steepest direction
 
@@ -130,9 +130,16 @@ class OwnProblem(GeneralProblem):
                 )
 
     def _solve(self, nodes: frozenset[int]) -> Solution:
-        if self.balances and (why := self._why_unmet(sorted(nodes))):
+        why = self._why_unmet(sorted(nodes)) if self.balances else None
+        if not self.constraints:
+            why = why or self.cost.why_endless(self.rows_of(nodes), self.holders)
+        if why:
             return Solution.none(self.cost.start, why)
         return super()._solve(nodes)
+
+    def _search(self, rows: Rows, u: Floats) -> Search:
+        with self.code.rationed():
+            return super()._search(rows, u)
 
     def _why_unmet(self, nodes: list[int]) -> str | None:
         """By the least that the balances must miss, within the limits."""

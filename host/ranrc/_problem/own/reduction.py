@@ -1,5 +1,8 @@
 """The host's elimination of the own variables, for all nodes side by side."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +13,7 @@ from ranrc._problem.general.code import Code
 
 Mask = NDArray[np.bool_]
 
-_MOST_STEPS, _MOST_HALVINGS = 100, 80
+_MOST_STEPS, _MOST_HALVINGS, _MOST_EXPANSIONS = 100, 80, 10_000
 _STEPS_ON_A_NODE = 2  # in a wake, as a rule
 _FLATTEST = 1e-14  # beside the steepest direction
 _CANCELLED = 1e-11  # of a curvature, by what the own variables can undo
@@ -41,9 +44,18 @@ class ReducedCode:
         self.origin, self.unused = whole.origin[:size], [i for i in whole.unused if i < size]
         self.low, self.high = np.moveaxis(limits, -1, 0) - whole.origin[size:]
         self.start = self._last = np.clip(start - whole.origin[size:], self.low, self.high)
-        self._holders = holders - 1
+        self._holders, self._expansions_left = holders - 1, math.inf
         self.module, self.operations = whole.module, _STEPS_ON_A_NODE * whole.operations
         self.constants, self.numbers_of = whole.constants, whole.numbers_of
+
+    @contextmanager
+    def rationed(self) -> Iterator[None]:
+        """Else a search for x that runs off could take hours, with a search of its own at each."""
+        self._expansions_left = _MOST_EXPANSIONS
+        try:
+            yield
+        finally:
+            self._expansions_left = math.inf
 
     def sums(self, chosen: Mask, x: Floats) -> Floats:
         at, size = self.minimise(x), self._size
@@ -84,6 +96,7 @@ class ReducedCode:
 
     @np.errstate(all="ignore")
     def expand(self, x: Floats, own: Floats) -> Minima:
+        self._expansions_left -= 1
         points = np.column_stack([np.tile(x, (len(own), 1)), own])
         count, size = points.shape
         sums = np.zeros((count, 1 + size * (size + 3) // 2))
@@ -108,7 +121,7 @@ class ReducedCode:
             gain = -(step * slopes).sum(axis=1)
             is_noise = (last_gain <= gain) & (gain <= 1e-14 * np.abs(at.values))
             is_done |= is_noise | (np.abs(step) <= 1e-13 * np.abs(own)).all(axis=1)
-            if is_done.all():
+            if is_done.all() or self._expansions_left < 0:
                 break
             step[is_done], last_gain = 0, gain
             at = self._descend(x, at, step)

@@ -37,6 +37,10 @@ class OwnTerm(TermFile):
     def prepare(self, dataset: Dataset, holders: NDArray[np.int64]) -> None:
         """Settles what depends on the rows."""
 
+    def why_endless(self, chosen: NDArray[np.bool_], holders: NDArray[np.int64]) -> str | None:
+        """If it is plain with no search that these rows have no best fit."""
+        return None
+
     def limits(self, dataset: Dataset) -> Floats:
         """For each row and own variable, its least and its greatest value."""
         return np.tile([-np.inf, np.inf], (len(dataset.targets), len(self.own_names), 1))
@@ -170,6 +174,22 @@ class OwnRegression(OwnTerm):
 
     def rows(self, dataset: Dataset) -> Floats:
         return self._rows
+
+    def why_endless(self, chosen: NDArray[np.bool_], holders: NDArray[np.int64]) -> str | None:
+        """It is so if some move takes rows further to their own side, and none the other way."""
+        from scipy.optimize import linprog
+
+        if not self._cost.of_labels or self._gamma:
+            return None
+        design, size = self._rows[chosen, :-2], len(self.names)
+        design = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
+        design *= np.where(self._rows[chosen, -2:-1] > 0, 1, -1)
+        nodes = holders[chosen, None]
+        each = [design[:, size:] * (nodes == node) for node in np.unique(nodes)]
+        moves = np.hstack([design[:, :size], *each])
+        if linprog(-moves.sum(axis=0), -moves, 0 * moves[:, 0], bounds=(-1, 1)).fun > -1e-6:
+            return None
+        return "there is no best fit, as the features separate the classes; set --gamma above 0"
 
     def _value(self, x: list[Any], row: list[float]) -> Any:
         *features, target, ridge = row
