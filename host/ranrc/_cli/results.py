@@ -145,9 +145,17 @@ def _score(summary: dict[str, Any]) -> str:
         f"({summary['time_s']:.1f} s, {summary['mode']})"
     )
     if summary["error"] is not None:
-        reached = summary["broadcasts_to_tolerance"]
-        side = "not below {:g}" if reached is None else f"below {{:g}} from broadcast {reached:,}"
-        text += f": error {summary['error']:.1e}, {side.format(summary['tolerance'])}"
+        error, tolerance, reached = (
+            summary[k] for k in ("error", "tolerance", "broadcasts_to_tolerance")
+        )
+        digits = 1
+        while (float(f"{error:.{digits}e}") < tolerance) != (error < tolerance):
+            digits += 1  # or rounding would put it on the other side
+        text += (
+            f": error {error:.{digits}e}, {'' if error < tolerance else 'not '}below {tolerance:g}"
+        )
+        if error < tolerance and reached is not None:
+            text += f" from broadcast {reached:,}"
     if summary["restarts"]:
         text += f"; restarts: {summary['restarts']}"
     return text

@@ -21,6 +21,7 @@ _QUIET_WAKES = 16
 _WAKES_IF_WIDE = 128  # to tell rounding from a slow drift
 _QUIET_SHARE = 0.25  # of the time since the last upset, so that slow methods must wait longer
 _OVERTIME = 1.4  # of the time allowed: enough for that share, if x came to rest at its very end
+_BURSTS = 16  # mean lengths of a burst, after which a split is taken to be for good
 _FAILURES_TOLERATED = 2
 _REBOOT_S = 10  # by then a board that failed is back, or has failed again
 
@@ -48,6 +49,7 @@ class _Ball:
 class Judge:
     def __init__(self, monitor: Monitor) -> None:
         plan = monitor.plan
+        self.waiting_for: str | None = None  # as of the last review
         self._monitor = monitor
         self._experiment = plan.experiment
         self._period_s = plan.period_ms / 1000
@@ -91,8 +93,10 @@ class Judge:
             )
         monitor.follow_nodes(time_s)
         if self._experiment.broadcasts is not None:
+            self.waiting_for = f"broadcast {self._experiment.broadcasts:,}"
             return None
-        if self._has_settled(time_s) and not self._waits_for_unheard(time_s):
+        self.waiting_for = self._unsettled_by(time_s) or self._awaited_return(time_s)
+        if not self.waiting_for:
             monitor.follow_nodes(time_s, is_final=True)
             cause = why_inaccurate(monitor)
             return self.if_whole(Verdict("inaccurate" if cause else "settled", cause))
@@ -123,10 +127,16 @@ class Judge:
     def _lacks_rows(self) -> bool:
         return bool(self._monitor.unheard()) and not self._experiment.accept_unheard
 
-    def _waits_for_unheard(self, time_s: float) -> bool:
+    def _awaited_return(self, time_s: float) -> str | None:
+        """What is missing from a network at rest may be behind a burst of losses."""
         monitor = self._monitor
         patience_s = RECENT_PERIODS * max(1, monitor.plan.missed) * self._period_s
-        return self._lacks_rows() and time_s < monitor.last_loss_s + patience_s
+        if self._lacks_rows() and time_s < (until_s := monitor.last_loss_s + patience_s):
+            return f"{name_nodes(monitor.unheard())} to be heard again, until {until_s:.0f} s"
+        until_s = monitor.last_upset_s + _BURSTS * (self._experiment.burst or 0) * self._period_s
+        if time_s < until_s and len(monitor.parts()) > 1:
+            return f"the parts to find each other again, until {until_s:.0f} s"
+        return None
 
     def _has_just_come_to_rest(self) -> bool:
         late_s = (1 - _QUIET_SHARE) * self._deadline_s
@@ -158,16 +168,19 @@ class Judge:
         ball.is_wide = True
         return bool((move <= self._unrest * plan.precision(sorted(members)).jitter).all())
 
-    def _has_settled(self, time_s: float) -> bool:
+    def _unsettled_by(self, time_s: float) -> str | None:
+        """What must yet happen before the nodes count as settled."""
         monitor, silence_s = self._monitor, SILENCE_PERIODS * self._period_s
         # Until the nodes have had time to notice a fault, stillness proves nothing.
         last_fault_s = max(self._faults_end_s, monitor.last_fault_s or 0)
         if monitor.plan.faults and time_s < last_fault_s + 1.25 * silence_s:
-            return False
+            if due := [fault for fault in monitor.plan.faults if fault.time_s > time_s]:
+                return f"the fault {due[0]}"
+            return "the nodes to notice the last fault"
         if any(
             e["kind"] == "failure" and time_s < e["time_s"] + _REBOOT_S for e in monitor.events
         ):
-            return False
+            return "a board that failed to start again"
         # A live node that is silent for longer has lost its port, but its neighbours hear it.
         reporting = {
             node: state
@@ -175,14 +188,23 @@ class Judge:
             if node in monitor.live
             and (node in monitor.sampled or time_s - state.last_heard_s <= 2 * silence_s)
         }
-        return (
-            bool(reporting)
-            and not monitor.awaited()
-            and all(self._is_still(time_s, node, state) for node, state in reporting.items())
-            and self._agree_on_parts(reporting)
-            and self._agree_on_links(reporting)
-            and self._has_waited_for_sums(reporting)
-        )
+        if not reporting:
+            return "a board to report"
+        if awaited := monitor.awaited():
+            return f"a sample from {name_nodes(awaited)}"
+        if holding := [node for node, state in reporting.items() if state.status.get("holding")]:
+            return f"the averages to form again; x is held still at {name_nodes(holding)}"
+        if not all(self._is_still(time_s, node, state) for node, state in reporting.items()):
+            late_s = time_s - _QUIET_WAKES * self._period_s
+            mute = [
+                n
+                for n, s in reporting.items()
+                if n not in monitor.sampled and s.last_heard_s < late_s
+            ]
+            return f"{name_nodes(mute)} to report" if mute else "x to come to rest, and stay there"
+        if not (self._agree_on_parts(reporting) and self._agree_on_links(reporting)):
+            return "the nodes to agree on which links work"
+        return None if self._has_waited_for_sums(reporting) else "the sums to cross the tree"
 
     def _is_still(self, time_s: float, node: int, state: NodeState) -> bool:
         ball, upset_s = self._balls.get(state.members), self._monitor.last_upset_s
@@ -197,7 +219,6 @@ class Judge:
             )
             and not ball.is_clamped
             and not state.has_bad_numbers
-            and not state.status.get("holding")
         )
 
     def _agree_on_parts(self, reporting: dict[int, NodeState]) -> bool:

@@ -53,6 +53,8 @@ class NodeState:
     missing_records: int = 0
     first_heard_s: float = 0.0
     last_heard_s: float = 0.0
+    timed_wakes: int = 0  # those that followed another of the same boot
+    timed_s: float = 0.0
     has_bad_numbers: bool = False  # between its last two reports
     holding: bool = False  # it keeps x still until the sums have mixed again
     least_internal_ram: float = math.inf  # bytes free, in any status
@@ -65,8 +67,8 @@ class NodeState:
         return self.earlier_counts[name] + int(self.status.get(name, 0))
 
     def rate_hz(self) -> float:
-        span_s = self.last_heard_s - self.first_heard_s
-        return (self.wakes - 1) / span_s if span_s > 0 else 0.0
+        """While it was running."""
+        return self.timed_wakes / self.timed_s if self.timed_s > 0 else 0.0
 
 
 @dataclass
@@ -251,6 +253,11 @@ class Monitor:
             self.last_upset_s = time_s
             self._set_live(self.live | back)
 
+    def forget_estimate(self, node: int) -> None:
+        """It is too old to say anything of the node."""
+        self.nodes[node].x = None
+        self._rescore()
+
     def take_report(self, time_s: float, report: Identity | Status) -> None:
         node = report["node"]
         state = self._state_in_boot(time_s, node, report["boot"], report.get("watchdog", False))
@@ -287,6 +294,9 @@ class Monitor:
     ) -> Floats:
         """Of a node that has woken so many times since its last."""
         state = self.nodes[node]
+        if state.sequence:
+            state.timed_wakes += wakes
+            state.timed_s += time_s - state.last_heard_s
         state.sequence, state.last_heard_s = sequence, time_s
         state.wakes += wakes
         self.broadcasts += wakes

@@ -38,7 +38,7 @@ class Recorder:
         self._fleet = Fleet(self.monitor) if plan.experiment.standalone else None
         self._plan = plan
         self._mode = mode
-        self._time_s = 0.0
+        self.time_s = 0.0
         self._printed = {node: deque[bytes](maxlen=_TRACEBACK_LINES) for node in plan.nodes}
         self._saved_at = time.monotonic()
         self._writer = folder and FolderWriter(plan, folder, unbuffered=mode != "emulated")
@@ -66,7 +66,7 @@ class Recorder:
         record = decode(line)
         if self.verdict is not None:
             return record
-        self._time_s = time_s
+        self.time_s = time_s
         if record is None:
             self.damaged_lines += is_damaged_record(line)
             self._printed[node].append(line)
@@ -89,7 +89,7 @@ class Recorder:
         """Of a standalone node, which prints no records."""
         assert self._fleet
         if self.verdict is None:
-            self._time_s, monitor = time_s, self.monitor
+            self.time_s, monitor = time_s, self.monitor
             x = self._fleet.take(time_s, node, sighting)
             if self._writer and x is not None:
                 self._writer.trace(time_s, node, x, monitor.broadcasts, monitor.error)
@@ -113,7 +113,7 @@ class Recorder:
         if self.verdict is None and self._fleet:
             self.verdict = self._fleet.review(time_s)
         elif self.verdict is None:
-            self._time_s = time_s
+            self.time_s = time_s
             self._sampling.review(time_s)
             self.monitor.note_silence(time_s)
             self.verdict = self._judge.review(time_s)
@@ -121,12 +121,17 @@ class Recorder:
             with contextlib.suppress(PermissionError):  # on Windows, while a reader has it open
                 self._save()
 
+    @property
+    def waiting_for(self) -> str | None:
+        """What keeps the run from its verdict."""
+        return self._judge.waiting_for
+
     def end(self, verdict: Verdict = _CUT_SHORT) -> None:
         """Gives the run this verdict, unless it has one."""
         self.verdict = self.verdict or verdict
 
     def summary(self) -> dict[str, Any]:
-        summary = summarise(self.monitor, self.verdict or _CUT_SHORT, self._mode, self._time_s)
+        summary = summarise(self.monitor, self.verdict or _CUT_SHORT, self._mode, self.time_s)
         summary |= self._fleet.summary() if self._fleet else {}
         return {**summary, **self._sampling.summary(), "damaged_lines": self.damaged_lines}
 

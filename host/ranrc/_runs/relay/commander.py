@@ -135,7 +135,13 @@ class Commander:
 
     def hear(self, record: Record | None) -> None:
         for sample in record if isinstance(record, Samples) else ():
-            if sample.is_newer_than(self.latest.get(sample.node)):
+            last = self.latest.get(sample.node)
+            # The order comes first, as a replaced board may have counted more boots.
+            if not last or (sample.order, sample.boot, sample.wake) > (
+                last.order,
+                last.boot,
+                last.wake,
+            ):
                 self.latest[sample.node] = sample
                 self.taken_s[sample.node] = self._gateways.now_s() - sample.age_s
             if sample.order > self._number:  # from a computer whose clock was ahead

@@ -15,6 +15,7 @@ from ranrc._runs.relay.commander import needs_cable
 from ranrc._runs.relay.readings import COUNTERS, LinkReading, Reading, read_sample
 
 _LOGGED_PERIODS = 16  # a node whose own port spoke so lately needs no samples
+_DOUBT_S = 2.0  # in the time at which a sample was taken
 _WRAP = 1 << 16
 
 _layout = load_firmware().extras.relay.layout
@@ -42,6 +43,7 @@ class Sampling:
         periods = (2 * SILENCE_PERIODS + plan.graph.size / 2) / (1 - plan.load.loss)
         self._patience_s = periods * self._period_s
         self._latest: dict[int, Sample] = {}
+        self._taken_s: dict[int, float] = {}  # when each of those was
         self._arrived_s: dict[int, float] = defaultdict(float)
         self._logged_s: dict[int, float] = defaultdict(lambda: -math.inf)
         self._links: dict[tuple[int, int], tuple[int, LinkReading]] = {}  # with receiver's boot
@@ -60,16 +62,17 @@ class Sampling:
         """A new x, or the error that the node has failed with, or neither."""
         monitor, node, last = self._monitor, sample.node, self._latest.get(sample.node)
         is_logged = time_s - self._logged_s[node] < _LOGGED_PERIODS * self._period_s
-        if node not in monitor.nodes or is_logged or not sample.is_newer_than(last):
+        if node not in monitor.nodes or is_logged or not self._is_news(time_s, sample):
             return None
-        self._latest[node] = sample
+        self._latest[node], self._taken_s[node] = sample, time_s - sample.age_s
         if sample.state != _layout.RUNNING:
             return self._take_standby(time_s, sample, last) if node in monitor.sampled else None
         state = monitor.nodes[node]
         reading = read_sample(sample, self._plan.graph.size, len(self._plan.logged_columns))
         if not reading or not self._plan.identity.startswith(reading.experiment):
             return None
-        if (sample.boot, sample.wake) <= (state.boot, state.sequence):
+        is_logged_later = self._logged_s[node] > self._taken_s[node]
+        if sample.wake <= state.sequence if sample.boot == state.boot else is_logged_later:
             return None
         monitor.sampled.add(node)
         monitor.joining.discard(node)
@@ -84,6 +87,7 @@ class Sampling:
             if node not in monitor.silent and time_s > self._arrived_s[node] + self._patience_s:
                 monitor.silent.add(node)
                 monitor.joining.discard(node)
+                monitor.forget_estimate(node)
                 text = f"silent: no sample for {self._patience_s:.0f} s"
                 monitor.note_event(time_s, "radio", node, text)
 
@@ -91,8 +95,9 @@ class Sampling:
         """Keys to lay over those of a run whose nodes were all logged."""
         if not self._monitor.sampled:
             return {}
-        cost = self._monitor.broadcasts_to_tolerance and self._cost
-        low, likely, high = cost or (None, None, None)
+        counted = self._monitor.broadcasts_to_tolerance  # which stands if some node is not seen
+        cost = None if counted is None else self._cost
+        low, likely, high = cost or (None, counted, None)
         ages_s = [statistics.median_high(ages.elements()) for ages in self._ages_s.values()]
         return {
             "sampled": sorted(self._monitor.sampled),
@@ -101,6 +106,15 @@ class Sampling:
             "broadcasts_to_tolerance": likely,
             "broadcasts_to_tolerance_range": cost and [low, high],
         }
+
+    def _is_news(self, time_s: float, sample: Sample) -> bool:
+        """A replaced board and its successor count their boots apart, so time decides too."""
+        if (last := self._latest.get(sample.node)) is None or sample.boot == last.boot:
+            return sample.is_newer_than(last)
+        lead_s = time_s - sample.age_s - self._taken_s[sample.node]
+        if sample.boot > last.boot:
+            return lead_s > -_DOUBT_S
+        return lead_s > _DOUBT_S and sample.node in self._monitor.silent
 
     def _take_standby(self, time_s: float, sample: Sample, last: Sample | None) -> str | None:
         is_news = not last or (sample.boot, sample.state) != (last.boot, last.state)
