@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ranrc._problem.constraints import null_space
 from ranrc._problem.costs import Floats
 from ranrc._problem.newton import balanced_eigen
-from ranrc._problem.problem import YARDSTICKS_PER_TOLERANCE, Problem
+from ranrc._problem.problem import YARDSTICKS_PER_TOLERANCE, Problem, Solution
 from ranrc._problem.scaling import Coordinates, Scaling
 
 Counts = NDArray[np.int64]
@@ -78,18 +78,25 @@ def find_precision(
         ]
     )
     reach = _BIAS_MARGIN * bias + _NOISE_MARGIN * noise
-    error = float(np.linalg.norm(reach) / solution.length)
-    by_entry = reach / solution.yardstick / YARDSTICKS_PER_TOLERANCE
-    worst = (reach if error > by_entry.max() else by_entry).argmax()
-    tolerance = _round_up(max(error, by_entry.max()))
+    needed, worst = max(_tolerance_for(*pair) for pair in problem.carried(nodes, reach))
+    tolerance = _round_up(needed)
     return Precision(
         tolerance=tolerance,
         explanation=(
             f"the nodes' precision is a limit here, most of all for "
-            f"{problem.columns[worst]!r}; --tolerance {tolerance:g} is within reach; "
+            f"{[*problem.columns, *problem.own_columns][worst]!r}; --tolerance {tolerance:g} is within reach; "
             f"to do better, {remedy}"
         ),
         jitter=_NOISE_MARGIN * noise,
+    )
+
+
+def _tolerance_for(solution: Solution, reach: Floats) -> tuple[float, int]:
+    """And the entry that asks for most of it."""
+    error = float(np.linalg.norm(reach) / solution.length)
+    by_entry = reach / solution.yardstick / YARDSTICKS_PER_TOLERANCE
+    return max(error, by_entry.max()), int(
+        (reach if error > by_entry.max() else by_entry).argmax()
     )
 
 

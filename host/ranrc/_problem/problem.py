@@ -131,6 +131,10 @@ class Problem(ABC):
         """What one of these nodes should log: x*, and then any variables of its own."""
         return self.solution(nodes)
 
+    def carried(self, nodes: Sequence[int], miss: Floats) -> list[tuple[Solution, Floats]]:
+        """Each different score, and by how much it can be missed if x is off by so much."""
+        return [(self.solution(nodes), miss)]
+
     def follow(self, nodes: Iterable[int], x: Floats, is_final: bool = False) -> bool:
         """If x is near another minimum that is as good as x* or better, makes that x*.
 

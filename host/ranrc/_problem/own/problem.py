@@ -1,6 +1,6 @@
 """A general cost in which each node has variables of its own, perhaps tied by balances."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,12 @@ class OwnProblem(GeneralProblem):
         if self._scores.get(key, (None,))[0] is not shared:
             self._scores[key] = shared, self._with_own(shared)
         return self._scores[key][1][node]
+
+    def carried(self, nodes: Sequence[int], miss: Floats) -> list[tuple[Solution, Floats]]:
+        at = self.code.minimise(self.optimum(nodes) - self.code.origin)
+        following = self.code.responses(at, at.is_free)[:, self.size :] + self.cost.lean
+        own = np.abs(following) @ miss + np.spacing(np.abs(at.points[:, self.size :], dtype="f4"))
+        return [(self.score(nodes, node), np.append(miss, own[node - 1])) for node in nodes]
 
     def imbalance(self, own: dict[int, Floats]) -> tuple[Floats, Floats]:
         """Each balance's sum over these nodes, and the size of what it adds up."""
