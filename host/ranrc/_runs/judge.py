@@ -44,6 +44,7 @@ class _Ball:
     is_clamped: bool  # at the end of the range of x
     is_wide: bool = False  # x has moved in it by more than the tolerance, as rounding lets it
     wakes: Counter[int] = field(default_factory=Counter)
+    own: dict[int, Floats] = field(default_factory=dict)  # each node's first in it
 
 
 class Judge:
@@ -74,6 +75,7 @@ class Judge:
             or ball.since_s < self._monitor.last_upset_s
             or state.status.get("holding")
             or not self._stays_in(ball, state.members, x)
+            or self._own_moves(ball.own.setdefault(node, state.own), state)
         ):
             is_clamped = not self._monitor.plan.coordinates.floats and abs(words).max() == X_LIMIT
             ball = self._balls[state.members] = _Ball(x, time_s, bool(is_clamped))
@@ -205,6 +207,13 @@ class Judge:
         if not (self._agree_on_parts(reporting) and self._agree_on_links(reporting)):
             return "the nodes to agree on which links work"
         return None if self._has_waited_for_sums(reporting) else "the sums to cross the tree"
+
+    def _own_moves(self, first: Floats, state: NodeState) -> bool:
+        """Own variables may still follow a price that is open, and so out of sight."""
+        problem = self._monitor.plan.problem
+        if not (first.size and problem.solution(state.members).open_directions.size):
+            return False
+        return bool(np.linalg.norm(state.own - first) > self._radius * np.linalg.norm(first) / 8)
 
     def _is_still(self, time_s: float, node: int, state: NodeState) -> bool:
         ball, upset_s = self._balls.get(state.members), self._monitor.last_upset_s

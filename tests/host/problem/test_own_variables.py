@@ -59,6 +59,24 @@ def test_own_slopes_with_a_ridge_and_an_offset_column():
     assert list(summary["own"].values()) == pytest.approx(own, rel=1e-5)
 
 
+def test_biases_in_pascals_keep_their_digits():
+    random, biases = np.random.default_rng(0), [-80, 3, 60]
+    truths = random.uniform(99e3, 103e3, (3, 12))
+    tables = [
+        np.column_stack([truth + bias, truth]) for truth, bias in zip(truths, biases, strict=True)
+    ]
+    summary = ranrc.emulate(data=tables, own="intercept")
+    assert summary["success"]
+    assert np.ravel(list(summary["own"].values())) == pytest.approx(np.negative(biases), abs=0.02)
+
+
+def test_a_demand_that_needs_every_unit_in_full_is_met(tmp_path):
+    table = "a,b,low,high,demand\n.01,1,0,50,50\n.011,8,0,50,50\n.02,9,0,50,50\n"
+    summary = ranrc.emulate(**dispatch(tmp_path, table=table))
+    assert summary["success"]
+    assert np.ravel(list(summary["own"].values())) == pytest.approx([50] * 3, rel=1e-5)
+
+
 @pytest.mark.parametrize("method", ["auto", "tree"])
 def test_the_others_take_up_the_share_of_a_unit_that_dies(method, tmp_path):
     options = dispatch(tmp_path) | {"method": method, "faults": ["kill:3@3s"]}

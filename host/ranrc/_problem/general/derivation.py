@@ -73,7 +73,13 @@ class _Numbers:
         return np.zeros(self.rows) + eval(_Printer().doprint(expression), ON_HOST | scope | more)  # type: ignore[no-any-return]
 
 
-def derive(cases: Sequence[Case], start: Floats, first_constant_at: int, path: str) -> Code:
+def derive(
+    cases: Sequence[Case],
+    start: Floats,
+    first_constant_at: int,
+    path: str,
+    origin: Floats | None = None,
+) -> Code:
     x = sympy.symbols(f"x:{len(start)}")
     constants: dict[float, Any] = {}
     numbers = [_Numbers(len(case.rows), constants) for case in cases]
@@ -82,8 +88,9 @@ def derive(cases: Sequence[Case], start: Floats, first_constant_at: int, path: s
         for case, own in zip(cases, numbers, strict=True)
     ]
     unused = [i for i, entry in enumerate(x) if not any(value.has(entry) for value in values)]
-    sums = [s for pair in zip(values, numbers, strict=True) for s in _sums_in(*pair, x)]
-    origin = choose_origin(sums, start)
+    if origin is None:
+        sums = [s for pair in zip(values, numbers, strict=True) for s in _sums_in(*pair, x)]
+        origin = choose_origin(sums, start)
     values = [_from_origin(*pair, x, origin) for pair in zip(values, numbers, strict=True)]
 
     shared = {value: s for value, s in constants.items() if any(v.has(s) for v in values)}

@@ -10,7 +10,6 @@ from ranrc._errors import RanrcError
 from ranrc._inputs.dataset import Dataset
 from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import Floats
-from ranrc._problem.general.code import Code
 from ranrc._problem.general.problem import GeneralProblem
 from ranrc._problem.newton import Search, balanced_eigen
 from ranrc._problem.own.reduction import ReducedCode
@@ -58,8 +57,13 @@ class OwnProblem(GeneralProblem):
         return terms.sum(axis=(0, 2)), np.abs(terms).sum(axis=(0, 2))
 
     def _compile(self, head: int) -> Any:
-        count, size = len(self.own_columns), len(self.cost.traced_start)
-        whole: Code = super()._compile(3 + size + size**2 + 2 * count)
+        from ranrc._problem.general.derivation import derive
+
+        cost, size = self.cost, len(self.cost.traced_start)
+        head = 3 + size + size**2 + 2 * len(self.own_columns)  # see the firmware's `Reduced`
+        whole = derive(
+            cost.trace(self.dataset), cost.traced_start, head, str(cost.path), cost.origin
+        )
         sign = -1 if self.cost.balances else 1
         code = ReducedCode(whole, self.holders, self.cost.own_start, self._limits(), sign)
         if self.cost.balances:

@@ -11,8 +11,10 @@ from ranrc._inputs.dataset import Dataset
 from ranrc._problem.costs import Cost, Floats
 from ranrc._problem.general.term_file import TermFile
 from ranrc._problem.general.tracing import traced_math
+from ranrc._problem.scaling import robust_spread
 
 MOST_OWN = 24
+_FAR = 8  # a column's mean over its deviation
 
 _LOSSES: dict[str, Callable[[Any, float, float], Any]] = {  # of a prediction, a target and beta
     "huber": lambda p, t, beta: (p - t) ** 2 / (abs(p - t) + beta),
@@ -27,6 +29,7 @@ class OwnTerm(TermFile):
     own_names: list[str]
     own_start: Floats
     lean: Floats  # the user's own variables are those traced, plus this times x
+    origin: Floats | None = None  # from which nodes count, if it is not left to the host
     balances = 0  # if there are any, x holds their prices
     has_intercept = False  # as the last entry of x
 
@@ -166,6 +169,20 @@ class OwnRegression(OwnTerm):
         self._rows = np.column_stack(
             [design[:, ~is_own] - means, design[:, is_own], dataset.targets, ridges]
         )
+        if (
+            self._cost.of_residual
+            and (np.abs(means) > _FAR * design[:, ~is_own].std(axis=0)).any()
+        ):
+            self.origin = self._rough_values(holders == np.bincount(holders).argmax())
+
+    def _rough_values(self, one_node: NDArray[np.bool_]) -> Floats | None:
+        """A slope's last digit, times a large offset, would show in every bias. Counted from
+        near its value it has more digits. The nodes still begin at the start.
+        """
+        design, targets = self._rows[:, :-2], self._rows[:, -2]
+        values = np.linalg.lstsq(design[one_node], targets[one_node])[0].astype(float)
+        is_near = robust_spread(targets - design @ values) < robust_spread(targets)
+        return values if is_near else None
 
     def limits(self, dataset: Dataset) -> Floats:
         limits = super().limits(dataset)

@@ -19,7 +19,7 @@ def own_against_time(run: Run) -> Figure:
 
 
 def imbalance_against_time(run: Run) -> Figure:
-    figure = new_figure(6.4, 2.6)
+    figure = new_figure(9.6, 2.4)
     axes = figure.subplots()
     for name, sums in zip(run.columns, _imbalances(run).T, strict=True):
         kept = keep_extremes(sums, _BUCKETS)
