@@ -79,13 +79,12 @@ def find_precision(
     )
     reach = _BIAS_MARGIN * bias + _NOISE_MARGIN * noise
     needed, worst = max(_tolerance_for(*pair) for pair in problem.carried(nodes, reach))
-    tolerance = _round_up(needed)
+    tolerance, names = _round_up(needed), [*problem.columns, *problem.own_columns]
     return Precision(
         tolerance=tolerance,
         explanation=(
-            f"the nodes' precision is a limit here, most of all for "
-            f"{[*problem.columns, *problem.own_columns][worst]!r}; --tolerance {tolerance:g} is within reach; "
-            f"to do better, {remedy}"
+            f"the nodes' precision is a limit here, most of all for {names[worst]!r}; "
+            f"--tolerance {tolerance:g} is within reach; to do better, {remedy}"
         ),
         jitter=_NOISE_MARGIN * noise,
     )
