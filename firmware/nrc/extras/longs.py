@@ -40,6 +40,10 @@ def dot(a: list[int], b: list[int]) -> int:
     return sum([first * second for first, second in zip(a, b)])
 
 
+def identity(size: int) -> list[int]:
+    return [int(i == j) for i in range(size) for j in range(i + 1)]
+
+
 def times(triangle: list[int], vector: list[int]) -> list[int]:
     product, at = [0] * len(vector), 0
     for i in range(len(vector)):

@@ -45,6 +45,9 @@ class Fit:
         method: str = "tree",
         *,
         own: "list[int | str] | int | str" = (),  # type: ignore[assignment]
+        nonnegative: bool = False,
+        constraints: "list[str] | str" = (),  # type: ignore[assignment]
+        l1: float = 0,
         key: bytes | None = None,
         id: int | None = None,
         channel: int | None = None,
@@ -53,6 +56,10 @@ class Fit:
     ) -> None:
         """`on_frame` gets the sender and content of each ESP-NOW frame that is not ours."""
         self._problem = problem = Problem(features, cost, beta, gamma, at_least, method, own)
+        if nonnegative or constraints or l1:
+            from nrc.fit.constraints import constrain
+
+            constrain(problem, constraints or [], nonnegative, l1 or 0)
         self._rows = Rows(problem, keep)
         self._period_ms = None if period_ms is None else whole("period_ms", period_ms, 10, 60_000)
         self._on_frame = on_frame

@@ -49,6 +49,11 @@ class Chair:
         self._is_clamped = False  # at the last audit
         self._last = array("i")
         self._audited: array | None = None
+        self._edges = None
+        if problem.constraints:
+            from nrc.fit.edges import Edges
+
+            self._edges = Edges(problem)
 
     def on_census(self, census: Census) -> bytes:
         self.rows, self.claims, self._boards = census.rows, census.claims, census.boards
@@ -56,6 +61,9 @@ class Chair:
             return refusal("only %d of the boards had rows" % census.boards)
         if self._problem.cost == "logistic" and census.means[-1] in (0, 1):
             return refusal(_SEPARATED)
+        if self._edges:
+            scale = self._edges.choose_scale(census)
+            return self._propose(scale) if scale else refusal(_OUT_OF_REACH)
         try:
             return self._propose(choose_scale(self._problem, census))
         except Undetermined as error:
@@ -81,22 +89,28 @@ class Chair:
         """Three tallies, then the gradient and the Hessian's lower triangle."""
         x, scale, size = self._audited, self._scale, self._problem.size
         squared_errors, errors_of_a_half, clipped_slopes = sums[:3]
-        if self._problem.cost == "logistic" and not (errors_of_a_half or self._problem.gamma):
+        problem, edges = self._problem, self._edges
+        if problem.cost == "logistic" and not (errors_of_a_half or problem.gamma or edges):
             return refusal(_SEPARATED)
         assert x is not None
         self._audited, self._pause = None, 0
         rmse = sqrt(squared_errors / self.rows)
         self._tolerance = _tolerance(scale, rmse)
         lower = list(sums[3 + size :])
-        hessian = mirrored([lower[triangle(i) : triangle(i + 1)] for i in range(size)])
         peak = max(lower)
         descent = [-slope for slope in sums[3 : 3 + size]]
-        is_firm = solve(hessian, descent, -(_LEAST_H + 2 * size) * self._boards - peak / (1 << 16))
-        step = is_firm and solve(hessian, descent)
+        least = (_LEAST_H + 2 * size) * self._boards + peak / (1 << 16)
+        if edges:
+            step = edges.step(scale, x, lower, descent, least)
+        else:
+            hessian = mirrored([lower[triangle(i) : triangle(i + 1)] for i in range(size)])
+            step = solve(hessian, descent, -least) and solve(hessian, descent)
         if step and not clipped_slopes and max(map(abs, step)) <= self._tolerance:
             coefficients = coefficients_of(scale, x, step)
+            if edges:
+                edges.snap(coefficients)
             return bytes([RESULT]) + bytes(array("f", [rmse, scale.beta] + coefficients))
-        return self._remedy(x, descent, peak, bool(is_firm))
+        return self._remedy(x, descent, peak, bool(step))
 
     def _remedy(self, x: array, descent: list[float], peak: float, is_firm: bool) -> bytes | None:
         """The census could only guess the range of x and the curvature. Else it takes time."""
@@ -108,7 +122,8 @@ class Chair:
         pull = max(map(abs, descent)) / expected * scale.x_unit
         is_flat = not is_firm and pull < scale.spread / 1024
         if (is_flat and not is_cramped) or self._wakes > _MOST_WAKES:
-            return refusal(_OUT_OF_REACH)
+            feature = self._edges.open_feature if self._edges else None
+            return refusal(_OUT_OF_REACH if feature is None else _UNDETERMINED % feature)
         if is_cramped or peak > 16 * expected:
             return self.rescale(x, 8 if is_cramped else 1, max(peak / expected, 1))
         return None

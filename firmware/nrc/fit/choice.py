@@ -41,7 +41,7 @@ def choose_scale(problem: Problem, census: Census) -> Scale:
     start = [upper[-1] / root for upper in census.factor[:-1]] + [census.means[-1] - origin]
     if cost == "logistic" or has_outliers:
         start = [float(0)] * problem.size
-    reals = [census.rows, origin, beta, spread, 2 * curvature * census.rows, ridge]
+    reals = [census.rows, origin, beta, spread, 2 * curvature * census.rows, ridge, census.boards]
     return Scale(problem, array("f", sum(_axes(census), reals + census.means[:-1]) + start))
 
 
@@ -64,7 +64,9 @@ def _axes(census: Census) -> list[list[float]]:
     return axes
 
 
-def rescaled(problem: Problem, scale: Scale, x: array, wider: float, stiffer: float) -> Scale:
+def rescaled(
+    problem: Problem, scale: Scale, x: array | list, wider: float, stiffer: float
+) -> Scale:
     reals = list(scale.reals[: -len(x)]) + [counts * scale.x_unit for counts in x]
     reals[3:5] = [scale.spread * wider, scale.curvature * stiffer]
     return Scale(problem, array("f", reals))

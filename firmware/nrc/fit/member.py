@@ -61,7 +61,7 @@ class Member:
         if self._wakes < self._stranger[1]:
             return (
                 "board %d has a different problem: features, cost, beta, gamma, at_least, "
-                "method and own must be the same on all" % self._stranger[0]
+                "method, own, constraints and l1 must be the same on all" % self._stranger[0]
             )
         if len(self.roster.part) > MOST_BOARDS:
             return "there are more than %d boards" % MOST_BOARDS

@@ -5,6 +5,10 @@ from binascii import crc32
 
 from micropython import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from nrc.fit.constraints import Constraints
+
 _MOST_FEATURES = const(23)
 MOST_BOARDS = const(32)
 MOST_ROWS = const(8000)  # a whitened feature is below the root of all rows, so below 2^9
@@ -46,6 +50,8 @@ def _builder(name: str, value: str, modules: dict[str, str]):  # noqa: ANN202
 
 
 class Problem:
+    constraints: "Constraints | None" = None
+
     def __init__(
         self,
         features: int,

@@ -199,7 +199,10 @@ class Round:
             self._shard, self._rows = shard, None
         self._shard.set_units(scale)
         self._objective = self._build_objective(scale)
-        method = problem.build_method(self._objective, scale.start, 0)
+        if problem.constraints:
+            method = problem.constraints.build_method(self._objective, scale, len(self.members))
+        else:
+            method = problem.build_method(self._objective, scale.start, 0)
         # Frames of another round, or of an earlier scale, show in the place of the boot number.
         boot = digest(self.question, self.id)
         self.node = Node(self._identity, boot, self._links, method, _NoSeal())

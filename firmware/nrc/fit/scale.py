@@ -18,7 +18,7 @@ _PRODUCT_BITS = const(22)  # that are dropped from f . x, to make a prediction
 _RIDGE_BITS = const(8)
 _LARGEST_H = const(1 << 25)
 _SLOPE_HEADROOM = const(8)
-_FIXED = const(6)  # numbers before the means
+_FIXED = const(7)  # numbers before the means
 
 
 def secant(cost: str, beta: float, residual: float) -> float:
@@ -35,7 +35,8 @@ class Scale:
         self.reals = reals
         # `curvature` is a board's whitened Hessian, as expected, over the identity.
         # `ridge` is the root of the Hessian of a board's ridge term, in the rows' own units.
-        rows, self.origin, self.beta, self.spread, self.curvature, self.ridge = reals[:_FIXED]
+        rows, self.origin, self.beta, self.spread, self.curvature, self.ridge = reals[:6]
+        self.boards = reals[6]  # that have rows
         at = _FIXED + problem.features
         self.means = reals[_FIXED:at]
         self.axes = []  # that of feature j begins at entry j of f

@@ -6,7 +6,7 @@ from typing import Any
 from ranrc._emulation import hardware
 from ranrc._emulation.board import running
 from ranrc._experiment.plan import Plan
-from ranrc._experiment.standalone import rows_arrived
+from ranrc._experiment.standalone import constraint_texts, rows_arrived
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._runs.fleet import HeldModel, Sighting
 
@@ -25,6 +25,8 @@ def run_program(plan: Plan, key: bytes, report: Callable[[float, int, Sighting],
         experiment.gamma,
         experiment.keep,
         method=experiment.method,
+        constraints=constraint_texts(plan.problem.constraints),
+        l1=experiment.l1,
         key=key,
         id=board.node,
         period_ms=plan.period_ms,

@@ -7,6 +7,7 @@ from ranrc._errors import RanrcError
 from ranrc._experiment.options import Experiment, flag_of
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._inputs.dataset import Dataset
+from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import BUILT_IN_COSTS
 
 _library = load_firmware().module("nrc.fit.problem")
@@ -22,7 +23,9 @@ def check_options(experiment: Experiment) -> None:
         raise RanrcError(f"--standalone takes only the costs {', '.join(BUILT_IN_COSTS)}")
     if experiment.method not in _library.METHODS:
         raise RanrcError(f"--standalone takes only the methods {', '.join(_library.METHODS)}")
-    for name in ("no_intercept", "start", "attached", "nonnegative", "constraints", "l1"):
+    if (experiment.l1 or 0) > _library.LARGEST:
+        raise RanrcError(f"--standalone takes an --l1 of at most {_library.LARGEST:.0e}")
+    for name in ("no_intercept", "start", "attached"):
         if getattr(experiment, name):
             raise RanrcError(f"--standalone takes no {flag_of(name)}, as the library has none")
 
@@ -40,6 +43,19 @@ def check_rows(experiment: Experiment, dataset: Dataset, holders: NDArray[np.int
             f"data row {dataset.row_numbers[sizes.argmax()]} holds a number beyond "
             f"{_library.LARGEST:.0e}, which the library refuses; use larger units"
         )
+
+
+def constraint_texts(constraints: Constraints | None) -> list[str]:
+    """In the plain form that the library reads, with those of --nonnegative."""
+
+    def plain(number: float) -> float:
+        return float(np.clip(number, -1e99, 1e99) * (abs(number) >= 1e-99))
+
+    return [
+        " + ".join(f"{plain(factor)}*x[{at}]" for at, factor in enumerate(row.normal) if factor)
+        + f" {'=' if row.is_equality else '<='} {plain(row.edge)}"
+        for row in (constraints.relations if constraints else ())
+    ]
 
 
 def period_ms(experiment: Experiment, nodes: int, size: int) -> int:

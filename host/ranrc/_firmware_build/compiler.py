@@ -20,7 +20,10 @@ _ARCHES = {1: "x86", 2: "x64", 10: "xtensawin", 11: "rv32imc"}  # py/persistentc
 _VIPER_DECORATOR = re.compile(r"^[ \t]*@micropython\.viper\b.*$", re.MULTILINE)
 _VIPER, _BYTECODE = "nrc/viper.py", "nrc/bytecode.py"
 _LIBRARY_ONLY = re.compile(r"nrc/fit/")
-_TESTBED_ONLY = re.compile(r"nrc/(board/|extras/(?!__init__|costs/|elementary|linear|tree/))")
+_TESTBED_ONLY = re.compile(
+    r"nrc/(board/|extras/constraints/(general|projection|trust)"
+    r"|extras/(?!__init__|constraints/|costs/|elementary|linear|longs|tree/))"
+)
 _DEADLINE_S = 60
 _one_at_a_time = threading.Lock()  # boards are provisioned in threads, which share the cache
 

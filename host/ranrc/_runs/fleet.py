@@ -150,7 +150,9 @@ class Fleet:
             features=problem.dataset.features[rows].astype(precision).astype(float),
             targets=problem.targets[rows].astype(precision).astype(float),
         )
-        part = Regression(dataset, problem.holders[rows], problem.cost, problem.gamma, True)
+        part = Regression(
+            dataset, problem.holders[rows], problem.cost, problem.gamma, True, problem.constraints
+        )
         return part.solution(added)
 
     def _error_of(self, node: int) -> float:

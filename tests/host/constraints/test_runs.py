@@ -108,6 +108,13 @@ def test_faults_are_healed(method, seed):
     assert run_seed(seed, method, problem="constrained").violations == []
 
 
+def test_standalone_nodes_take_them_and_so_does_their_score():
+    options = {"constraints": Bounds(-1, [1.5, 1, 9]), "l1": 0.1, "method": "tree"}
+    summary = fit(standalone=True, **options)
+    assert_solved(summary, fit(**options)["x_star"])
+    assert [row["text"] for row in summary["constraints"] if row["binds"]] == ["`column 1` <= 1.5"]
+
+
 def test_a_method_that_cannot_take_them_says_so():
     with pytest.raises(ranrc.RanrcError, match="paper cannot take constraints"):
         fit(l1=1, method="paper")

@@ -6,13 +6,18 @@ matrix need only be definite along the directions that they leave free.
 """
 
 import struct
+from array import array
+from math import ldexp
 
 from micropython import const
 
-from nrc.extras.longs import dot, peak, plus, solve
+from nrc.extras.longs import digits, dot, peak, plus, solve
 
-BITS = const(52)  # after a normal's point. A spring is 2^BITS times as stiff as the matrix
-_FINE = const(64)  # bits after a step's point, which tell how far a spring has given
+BITS = const(52)  # after a normal's point
+# A spring is 2^60 times as stiff as the matrix. A softer one would give where two rows meet at an
+# angle of 1e-6, and a stiffer one would feel the rounding of rows that repeat each other.
+_STIFFER = const(60 - BITS)
+_FINE = const(72)  # bits after a step's point, which tell how far a spring has given
 _SHARE_BITS = const(128)
 _ENDLESS = 1 << 1024
 _HELD = const(0)  # as a side. The others are -1 and 1, for the ends of the range
@@ -25,7 +30,7 @@ class Rows:
         self.has_l1 = any(prices)
         self._size = size = len(normals) // (8 * self.count)
         self._layout = "<%dq" % size
-        self._normals, self._edges, self._prices = normals, edges, prices
+        self._normals, self._edges, self.prices = normals, edges, prices
         self.restart()
 
     def restart(self) -> None:
@@ -47,16 +52,16 @@ class Rows:
         `weight` is a fraction that multiplies the prices. The result is None if the matrix is
         not definite, or if that many `solves` are too few, in which case the next call goes on.
         """
-        rows, gaps = range(self.count), self._gaps(x)
-        ranges = [_range(price, weight) for price in self._prices]
+        rows, gaps = range(self.count), self.gaps(x)
+        ranges = [_range(price, weight) for price in self.prices]
         sides = self._sides[:] or _guess(gaps, ranges, peak(x) << BITS - 22)
         mus = [_within(ranges[k], sides[k], self._multipliers[k]) for k in rows]
-        stiffness = max(stiffness, peak(matrix))
+        stiffness = max(stiffness, peak(matrix)) << _STIFFER
         for _ in range(solves or 4 * (self._size + self.count)):
             step = self._solve(matrix, pull, gaps, sides, mus, stiffness)
             if step is None:
                 return None
-            ends = [(gaps[k] << _FINE) + dot(self._normal(k), step) for k in rows]
+            ends = [(gaps[k] << _FINE) + dot(self.normal(k), step) for k in rows]
             if _release(sides, mus, ranges, [stiffness * end >> _FINE for end in ends]):
                 continue
             step = [entry + (1 << _FINE - 1) >> _FINE for entry in step]
@@ -69,28 +74,33 @@ class Rows:
         self._sides, self._multipliers = sides, mus
         return None
 
+    def is_definite(self, matrix: list[int]) -> bool:
+        """Along the edges of the rows that held the last step."""
+        none = [0] * max(self._size, self.count)
+        return bool(self._solve(matrix, none, none, self._sides, none, peak(matrix)))
+
     def toll(self, x: list[int], step: list[int], weight: int) -> int:
         """What the last step added to the rows' cost, unless it is the rounding of a held row."""
         total = 0
-        for k, gap in enumerate(self._gaps(x)):
-            move, price = dot(self._normal(k), step), self._prices[k]
+        for k, gap in enumerate(self.gaps(x)):
+            move, price = dot(self.normal(k), step), self.prices[k]
             if price:
                 total += price * weight * (abs(gap + move) - abs(gap))
             else:
                 total += min(self._multipliers[k] * move, 0)
         return total >> BITS
 
-    def _normal(self, row: int) -> list[int]:
+    def normal(self, row: int) -> list[int]:
         return list(struct.unpack_from(self._layout, self._normals, 8 * self._size * row))
 
-    def _gaps(self, x: list[int]) -> list[int]:
-        return [dot(self._normal(k), x) - edge for k, edge in enumerate(self._edges)]
+    def gaps(self, x: list[int]) -> list[int]:
+        return [dot(self.normal(k), x) - edge for k, edge in enumerate(self._edges)]
 
     def _combined(self, factors: list[int]) -> list[int]:
         total = [0] * self._size
         for k, factor in enumerate(factors):
             if factor:
-                total = plus(total, self._normal(k), factor)
+                total = plus(total, self.normal(k), factor)
         return total
 
     def _solve(
@@ -106,7 +116,7 @@ class Rows:
         matrix = [entry << BITS for entry in matrix]
         for k in range(self.count):
             if sides[k] == _HELD:
-                normal, at = self._normal(k), 0
+                normal, at = self.normal(k), 0
                 for i, entry in enumerate(normal):
                     spring = stiffness * entry
                     for j in range(i + 1 if entry else 0):
@@ -152,6 +162,13 @@ def _release(sides: list[int], mus: list[int], ranges: list[tuple], wanted: list
             ranges[k], sides[k], mus[k] + ((wanted[k] - mus[k]) * share >> _SHARE_BITS)
         )
     return its_side != _HELD
+
+
+def nearest_float(count: int, bits: int) -> float:
+    """To the last digit, unlike `to_float`, so that a bound comes out as it was written."""
+    dropped = max(4 * digits(count) - 30, 0)
+    short = count >> dropped | (dropped > 0)  # odd, so that it is not rounded twice
+    return array("f", [ldexp(short, dropped - bits)])[0]
 
 
 def provisioned() -> Rows:
