@@ -14,20 +14,20 @@ class Method:
 
     def restart(self):
         self.yz = self.gh = self.gh_old = self.local()
-        self.b = array("f", [0] * len(self.yz))  # rounded as it will be on the air
+        self.b = array("d", [0] * len(self.yz))  # in less of a board's heap than a list
         self.r = dict.fromkeys(self.node.sources, self.b)
 
     def wake(self):
         self.update()
         listeners, old = len(self.node.listeners), self.b
-        self.b = array("f", [b + v / (listeners + 1) for b, v in zip(old, self.yz)])
+        self.b = array("d", [b + v / (listeners + 1) for b, v in zip(old, self.yz)])
         # Give away what b really rose by, so that its rounding loses nothing.
         self.yz = [v - listeners * (b - was) for v, b, was in zip(self.yz, self.b, old)]
         return self.b
 
     def receive(self, sender, b):
         self.yz = [v + (new - r) for v, new, r in zip(self.yz, b, self.r[sender])]
-        self.r[sender] = array("f", b)
+        self.r[sender] = array("d", b)
         self.update()
 
     def update(self):

@@ -41,7 +41,7 @@ def measure(**options: Any) -> Outcome:
     with network.powered():
         network.run()
     air, truth = network.air, network.truth.monitor
-    air_us = air.frames * air_time_us(0) + air.bytes * (air_time_us(1) - air_time_us(0))
+    air_us = air.frames * air_time_us(0) + air.traffic.bytes * (air_time_us(1) - air_time_us(0))
     cost = truth.broadcasts_to_tolerance or math.inf
     return Outcome(recorder.summary(), cost, air_us / truth.broadcasts)
 

@@ -18,6 +18,8 @@ def emulate(
 ) -> dict[str, Any]:
     """Run the firmware on an emulated network, as `ranrc emulate` does, but print nothing.
 
+    With `ideal=True`, a method file or class runs in float64 instead, with no firmware.
+
     Args:
         experiment: An experiment file. With no file and no options, the reference case runs.
         out: An empty or new folder for the run. By default nothing is written.
@@ -41,10 +43,10 @@ def emulate(
     from tempfile import TemporaryDirectory
 
     from ranrc._api.python_options import PythonOptions
-    from ranrc._emulation.network import EmulatedBoards
     from ranrc._experiment.options import Experiment
     from ranrc._experiment.plan import Plan
     from ranrc._experiment.toml_file import read_experiment
+    from ranrc._ideal.network import simulator_for
     from ranrc._runs.boards import record_run
     from ranrc._runs.write_folder import claim_folder, write_summary
 
@@ -53,8 +55,9 @@ def emulate(
         given = PythonOptions(base, options, Path(scratch))
         try:
             plan = Plan(given.experiment)
-            folder = None if out is None else claim_folder(Path(out), "emulated")
-            recorder = record_run(EmulatedBoards(), plan, folder)
+            boards = simulator_for(plan)
+            folder = None if out is None else claim_folder(Path(out), boards.mode)
+            recorder = record_run(boards, plan, folder)
         except RanrcError as error:
             raise RanrcError(given.in_users_terms(str(error))) from None
         summary: dict[str, Any] = given.in_users_terms(recorder.summary())

@@ -58,7 +58,9 @@ class PythonOptions:
         if "method" in objects:
             if not isinstance(objects["method"], type):
                 raise RanrcError("method must be a name, a file or a class, not an instance")
-            held["method"] = self._write("method", {"Method": objects["method"]})
+            held["method"] = self._write(
+                "method", {"Method": objects["method"]}, not experiment.ideal
+            )
         self.experiment = dataclasses.replace(experiment, **held)
 
     def in_users_terms(self, value: Any) -> Any:
@@ -73,9 +75,9 @@ class PythonOptions:
             value = value.replace(path, name)
         return value
 
-    def _write(self, option: str, definitions: dict[str, Any]) -> str:
+    def _write(self, option: str, definitions: dict[str, Any], for_boards: bool = True) -> str:
         path = self._scratch / f"{option}.py"
-        script = as_script(definitions, for_boards="term" not in definitions)
+        script = as_script(definitions, for_boards=for_boards and "term" not in definitions)
         write_atomically(path, script.text)
         main = next(iter(definitions.values()))
         self._scripts[str(path)] = getattr(main, "__name__", option), script

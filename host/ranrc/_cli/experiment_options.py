@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from ranrc._errors import RanrcError
 from ranrc._experiment.options import OPTIONS, Experiment, flag_of
 from ranrc._experiment.toml_file import read_experiment
 
@@ -48,8 +49,14 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--json", action="store_true", help="print only the summary, as JSON")
 
 
-def experiment_from(args: argparse.Namespace, base: Experiment | None = None) -> Experiment:
+def experiment_from(
+    args: argparse.Namespace, base: Experiment | None = None, *, may_be_ideal: bool = False
+) -> Experiment:
     """The flags, laid over the experiment file or else over `base`."""
     if args.experiment is not None:
         base = read_experiment(args.experiment)
-    return (base or Experiment()).updated({name: getattr(args, name, None) for name in OPTIONS})
+    flags = {name: getattr(args, name, None) for name in OPTIONS}
+    experiment = (base or Experiment()).updated(flags)
+    if experiment.ideal and not may_be_ideal:
+        raise RanrcError("--ideal uses no boards; give it to 'ranrc emulate' or 'ranrc sweep'")
+    return experiment

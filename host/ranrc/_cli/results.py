@@ -13,6 +13,9 @@ from ranrc._experiment.network.graph import name_nodes
 from ranrc._experiment.plan import Plan
 
 _INTERRUPTED = 130
+_TRAFFIC = (
+    "{messages:,} wakes sent a message and {silent_wakes:,} were silent; {bytes:,} bytes in all"
+)
 _WORST = "Worst coefficient: {name}, off by {distance:.1e} ({deviation:.1e} of its yardstick)"
 
 
@@ -36,6 +39,8 @@ def announce(plan: Plan) -> None:
         f"{plan.graph.size} nodes, {len(plan.graph.links)} links ({experiment.topology}), "
         f"loss {experiment.loss:g}, method {method}, period {plan.period_ms} ms"
     )
+    if experiment.ideal:
+        err.print("An ideal run: float64 and NumPy costs, with no firmware, frames or air time")
 
 
 def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
@@ -54,6 +59,10 @@ def conclude(summary: dict[str, Any], folder: Path, as_json: bool) -> int:
         out.print(_score(summary))
         if worst := summary["worst_coefficient"]:
             out.print(_WORST.format(**worst))
+        if summary.get("silent_wakes"):
+            out.print(_TRAFFIC.format(**summary))
+        if liars := summary["liars"]:
+            out.print(f"Lying, and so not scored: {name_nodes(liars)}")
         if unseen := summary["unseen"]:
             out.print(f"Not seen, so these figures say nothing of them: {name_nodes(unseen)}")
         if sampled := summary.get("sampled"):

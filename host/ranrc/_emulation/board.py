@@ -1,5 +1,6 @@
 """One emulated board: power, flash, a millisecond counter, a UART and a radio."""
 
+import inspect
 import random
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +15,7 @@ from ranrc._firmware_build.runtime import board_arithmetic
 
 TICKS_PERIOD = 1 << 30
 POWER_ON, HARD_RESET, WATCHDOG_RESET, DEEP_SLEEP_RESET = 1, 2, 3, 4  # of machine.reset_cause()
-_BOOT_US = 300_000
+BOOT_US = 300_000
 _UART_US_PER_BYTE = 10 * 1_000_000 / 115_200
 _UART_FIFO_BYTES = 128
 
@@ -37,6 +38,12 @@ def running() -> "Board":
     return program.board
 
 
+def board_stream(node: int, seed: int) -> tuple[random.Random, int]:
+    """A board's random numbers, and its first ticks: near the wrap, so that runs cross it."""
+    stream = random.Random(f"board {node} {seed}")
+    return stream, TICKS_PERIOD - stream.randrange(1000, 5000)
+
+
 class Board:
     def __init__(
         self,
@@ -51,7 +58,7 @@ class Board:
         self.files = files
         self.air = air
         self.clock: Clock = air.clock
-        self.random = random.Random(f"board {node} {seed}")
+        self.random, self._ticks_offset_ms = board_stream(node, seed)
         self.stdin = bytearray()
         self.reset_cause = POWER_ON
         self.watchdog = Watchdog(self.clock, lambda: self.power_on(WATCHDOG_RESET))
@@ -61,8 +68,6 @@ class Board:
         self._alarm = 0  # identifies the one alarm that may still resume the program
         self._uart_idle_at_us = 0.0
         self._in_flight: list[tuple[int, int, int, bytes]] = []
-        # Close to the wrap, so that every run crosses it.
-        self._ticks_offset_ms = TICKS_PERIOD - self.random.randrange(1000, 5000)
         self._reset_radio()
 
     def power_on(self, cause: int = POWER_ON) -> None:
@@ -70,7 +75,7 @@ class Board:
         self.reset_cause = cause
         self._program = _Program(self._run)
         self._program.board = self
-        self.resume_at(self.clock.now_us + _BOOT_US)
+        self.resume_at(self.clock.now_us + BOOT_US)
 
     def power_off(self) -> None:
         program, self._program = self._program, None
@@ -109,8 +114,9 @@ class Board:
             self.wait_until(accepted_at_us)
 
     def firmware_node(self) -> Any:
-        """The firmware's `Node`, read off the paused stack as a debugger would, or None."""
-        frame = self._program.gr_frame if self._program else None
+        """The firmware's `Node`, read off its stack as a debugger would, or None."""
+        is_running = self._program is getcurrent()
+        frame = inspect.currentframe() if is_running else getattr(self._program, "gr_frame", None)
         while frame is not None and frame.f_code.co_qualname != "Board.run":
             frame = frame.f_back
         return frame and frame.f_locals["self"].node

@@ -15,8 +15,9 @@ from ranrc._experiment.network.faults import Fault
 from ranrc._experiment.plan import Plan
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._runs.boards import Watcher
+from ranrc._runs.progress import Traffic
 from ranrc._runs.recorder import Recorder
-from ranrc._runs.records import Record, decode
+from ranrc._runs.records import WAKE_TAG, Record, decode
 from ranrc._runs.relay.commander import Commander, check_faults
 from ranrc._runs.relay.orders import encode_setup
 
@@ -58,10 +59,13 @@ class EmulatedNetwork:
             firmware.compile_kernels()
         self.clock = Clock()
         air = SharedAir if experiment.collisions else Air
-        self.air = air(self.clock, plan.losses, experiment.delay_ms, experiment.seed)
+        self.air = air(
+            self.clock, plan.losses, experiment.delay_ms, experiment.seed, experiment.jitter_ms
+        )
         self.boards: dict[int, Board] = {}
         self._plan = plan
         self._recorder = recorder
+        recorder.traffic = self.air.traffic
         for node in plan.nodes:
             files = {**plan.node_files(node), "key.bin": _KEY, "boots.txt": b"0"}
             main = firmware.run_main
@@ -110,13 +114,19 @@ class EmulatedNetwork:
         unready = commander.muster(encode_setup(settings), plan.period_ms)
         commander.start(plan)
         self._start_us = self.clock.now_us
-        self.air.frames = self.air.bytes = 0  # they count the run alone
+        self.air.frames = 0  # both count the run alone
+        self._recorder.traffic = self.air.traffic = Traffic()
         self._recorder.expect_samples(set(plan.nodes) - set(plan.attached), unready)
 
     def _time_s(self) -> float:
         return (self.clock.now_us - (self._start_us or 0)) / 1e6
 
     def _on_line(self, node: int, line: bytes) -> None:
+        if line.startswith(WAKE_TAG) and not self._recorder.verdict:
+            file, traffic = self._plan.method.file, self.air.traffic
+            is_silent = bool(file) and self.boards[node].firmware_node().method.message is None
+            traffic.messages += not is_silent
+            traffic.silent_wakes += is_silent
         if node not in self._gateways.nodes():
             return
         if self._start_us is None:

@@ -27,6 +27,11 @@ _ESP_ERRORS = {
 }
 
 
+def next_poll_us(node: int, time_us: int) -> int:
+    """A waiting receiver looks at its ring once every RTOS tick, whose phase is its own."""
+    return time_us + (node * 3700 - time_us) % _RTOS_TICK_US
+
+
 def _esp_error(name: str) -> OSError:
     return OSError(-_ESP_ERRORS[name], name)
 
@@ -175,7 +180,7 @@ class EspNow:
             if clock.now_us >= deadline_us:
                 return 0
             next_us = min(deadline_us, self._in_flight[0][0]) if self._in_flight else deadline_us
-            self._waiting_until_us = self._next_poll_us(next_us)
+            self._waiting_until_us = next_poll_us(self._board.node, next_us)
             self._board.wait_until(self._waiting_until_us)
             self._land()
         return self._pop_into(slots)
@@ -188,13 +193,9 @@ class EspNow:
         if self._ring_free is None:
             self._land()  # or frames would pile up at a dead board
         heapq.heappush(self._in_flight, (time_us, sender, channel, frame))
-        if (poll_us := self._next_poll_us(time_us)) < self._waiting_until_us:
+        if (poll_us := next_poll_us(self._board.node, time_us)) < self._waiting_until_us:
             self._waiting_until_us = poll_us
             self._board.resume_at(poll_us)
-
-    def _next_poll_us(self, time_us: int) -> int:
-        """A waiting receiver looks at its ring once every RTOS tick, whose phase is its own."""
-        return time_us + (self._board.node * 3700 - time_us) % _RTOS_TICK_US
 
     def _land(self) -> None:
         station, in_flight = self._board.station, self._in_flight

@@ -38,9 +38,14 @@ class SharedAir(Air):
     """
 
     def __init__(
-        self, clock: Clock, links: Mapping[Link, LossChances], delay_ms: float, seed: int
+        self,
+        clock: Clock,
+        links: Mapping[Link, LossChances],
+        delay_ms: float,
+        seed: int,
+        jitter_ms: float | None = None,
     ) -> None:
-        super().__init__(clock, links, delay_ms, seed)
+        super().__init__(clock, links, delay_ms, seed, jitter_ms)
         self._radios: dict[int, _Radio] = defaultdict(_Radio)
         self._random = random.Random(f"back-off {seed}")
 
@@ -83,8 +88,8 @@ class SharedAir(Air):
         channel, frame = radio.queue.popleft()
         radio.slots_left = self._random.randrange(BACKOFF_SLOTS)
         for path in self._paths[sender]:
-            if self._survives(sender, path) and self._radios[path.receiver].clear_sender == sender:
-                arrival_us = self.clock.now_us + path.delay_us
+            arrival_us = self._arrival_us(sender, path, self.clock.now_us)
+            if arrival_us is not None and self._radios[path.receiver].clear_sender == sender:
                 self._receivers[path.receiver](arrival_us, sender, channel, frame)
         for node in in_range:
             self._radios[node].carriers -= 1

@@ -1,6 +1,6 @@
 """What the host must know of each method. Its code is `firmware/nrc/extras/NAME.py`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,8 @@ class Method:
     file: MethodFile | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # further ones, for every node
     coordinates: Coordinates | None = None  # of the x that it logs
+    start: Sequence[float] = ()  # in those coordinates
+    cost_scale: float = 1.0  # the f_i that it sees, over the cost as posed
     round_us: float | None = None  # one wake and its receptions, in MicroPython on a PC
 
 

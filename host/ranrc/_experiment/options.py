@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -15,8 +16,10 @@ import numpy as np
 from ranrc._errors import RanrcError, did_you_mean
 from ranrc._experiment.methods import METHODS
 from ranrc._experiment.network.graph import MAX_NODES
+from ranrc._inputs.limits import MAX_NODE
 from ranrc._inputs.relations import Ranges
 from ranrc._inputs.tables.table import Table
+from ranrc._inputs.text import read_text
 
 Check = Callable[[Any], Any]  # returns the value in normal form, or raises ValueError(expected)
 
@@ -65,7 +68,7 @@ def _texts(value: Any) -> tuple[str, ...]:
 def _node_ids(value: Any) -> tuple[int, ...]:
     items = value.split(",") if isinstance(value, str) else value
     items = list(items) if np.iterable(items) else [items]
-    check = _number("a list of nodes, such as 1,4", lambda n: 1 <= n <= MAX_NODES, int)
+    check = _number("a list of nodes, such as 1,4", lambda n: 1 <= n <= MAX_NODE, int)
     return tuple(sorted(set(map(check, items or [None]))))
 
 
@@ -98,6 +101,21 @@ def _vector(value: Any) -> tuple[float, ...]:
     if not items or isinstance(value, Mapping | set):
         raise ValueError(expected)
     return tuple(map(_number(expected, math.isfinite), items))
+
+
+def _vector_or_file(value: Any) -> tuple[float, ...]:
+    if not (isinstance(value, str | os.PathLike) and os.path.isfile(value)):
+        try:
+            return _vector(value)
+        except ValueError as expected:
+            raise ValueError(f"{expected}, or the name of a file of them") from None
+    try:
+        if str(value).lower().endswith(".npy"):
+            return _vector(np.load(value).ravel().tolist())
+        text = read_text(Path(value), "file").strip("[]() \r\n")
+        return _vector(re.split(r"[,;\s]+", text))
+    except (ValueError, EOFError):
+        raise ValueError("a file that holds nothing but numbers") from None
 
 
 def _method(value: Any) -> str:
@@ -146,6 +164,11 @@ def _link_losses(value: Any) -> Numbers:
     return Numbers({link: check(loss) for link, loss in value.items()})
 
 
+_node_count = _number(
+    f"a whole number from 1 to {MAX_NODES}, or to {MAX_NODE:,} with --ideal",
+    lambda n: 1 <= n <= MAX_NODE,
+    int,
+)
 _POSITIVE = _number("a number above 0", lambda n: n > 0)
 _NOT_NEGATIVE = _number("a number, 0 or more", lambda n: n >= 0)
 
@@ -192,7 +215,7 @@ class Experiment:
     l1: float | None = _option(_NOT_NEGATIVE, "L", "each node adds L times the sum of |slope|")
     start: tuple[float, ...] | None = _option(_vector, "V,V,…", "the x that every node starts at")
 
-    nodes: int | None = _option(_whole(1, MAX_NODES), "N", "by default 15, or the boards found")
+    nodes: int | None = _option(_node_count, "N", "by default 15, or the boards found")
     topology: str = _option(_text, "geometric|ring|complete|EDGE_FILE", "the links", "geometric")
     loss: float | None = _option(
         _number("from 0 to below 1", lambda p: 0 <= p < 1),
@@ -204,6 +227,9 @@ class Experiment:
     )
     link_loss: Mapping[str, float] | None = _option(_link_losses, None, "loss of single links")
     delay_ms: float = _option(_NOT_NEGATIVE, "MS", "mean delay of an emulated link", 3.0)
+    jitter_ms: float | None = _option(
+        _NOT_NEGATIVE, "MS", "delay each emulated frame further, by a random time up to this"
+    )
     collisions: bool = _option(
         _switch, None, "emulate a shared channel, where senders wait their turn or collide", False
     )
@@ -211,6 +237,14 @@ class Experiment:
         _node_ids, "ID,ID,…", "only these emulated or virtual nodes have a serial line"
     )
     faults: tuple[str, ...] = _option(_texts, "KIND:WHAT@TIME", "such as kill:3@10s", ())
+    liar: tuple[int, ...] | None = _option(
+        _node_ids, "ID,ID,…", "these nodes work from false rows, and are not scored"
+    )
+    lie: float | None = _option(
+        _number("a number", lambda n: abs(n) < 1e38),
+        "FACTOR",
+        "a liar also multiplies all that its method file sends by this",
+    )
 
     method: str = _option(_method, "|".join([*METHODS, "FILE.py"]), "the algorithm", "auto")
     params: Mapping[str, float] | None = _option(
@@ -220,6 +254,9 @@ class Experiment:
         _one_of("whitened", "data"),
         "whitened|data",
         "give a method file rescaled, uncorrelated features (the default), or the table's own",
+    )
+    ideal: bool = _option(
+        _switch, None, "run a method file in float64, with NumPy and no firmware", False
     )
     epsilon: float | None = _option(
         _number("above 0 and at most 1", lambda n: 0 < n <= 1), "E", "paper's step; default 0.01"
@@ -236,6 +273,9 @@ class Experiment:
     seed: int = _option(_whole(0, 2**63 - 1), "S", "seeds shards, graph, clocks and losses", 0)
     broadcasts: int | None = _option(_whole(1, 10**12), "K", "stop after exactly K broadcasts")
     tolerance: float = _option(_POSITIVE, "T", "relative error that counts as solved", 1e-4)
+    optimum: tuple[float, ...] | None = _option(
+        _vector_or_file, "V,V,…|FILE", "score against this x*, and not the host's own"
+    )
     accept_unheard: bool = _option(
         _switch, None, "let a run succeed without the rows of nodes that are out of reach", False
     )
@@ -245,6 +285,7 @@ class Experiment:
     graph: "nx.DiGraph[str] | None" = field(default=None, compare=False, repr=False)
     ranges: tuple[Ranges, ...] = field(default=(), compare=False, repr=False)  # more constraints
     has_method: bool = field(default=False, compare=False, repr=False)  # not just the default
+    label: str | None = None  # of its method, in a sweep
 
     def updated(self, options: Mapping[str, Any]) -> "Experiment":
         """A copy with these options checked and set. None leaves an option as it is."""

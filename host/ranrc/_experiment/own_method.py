@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import math
 import traceback
 from collections.abc import Mapping
 from typing import Any
@@ -11,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from ranrc._errors import RanrcError, did_you_mean
 from ranrc._experiment.methods import METHODS, OWN, Method
-from ranrc._experiment.options import Experiment
+from ranrc._experiment.options import Experiment, flag_of
 from ranrc._experiment.reading import existing_file
+from ranrc._firmware_build import ideal_file
 from ranrc._firmware_build.compiler import compile_module
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._firmware_build.method_file import MethodFile
@@ -25,25 +27,27 @@ from ranrc._problem.scaling import Coordinates, RowScaling, Scaling
 from ranrc._problem.shard_file import RIDGE_BITS, unpack_shard
 
 _REHEARSED_ROUNDS = 3
-_FIRST_WAKE_MS = 1000  # by then every radio is up, so that no message is lost to the start
+FIRST_WAKE_MS = 1000  # by then every radio is up, so that no message is lost to the start
 # Rough times in MicroPython on a PC, as those in `timing.py` are.
 _PRODUCT_US, _NUMBER_US, _CALL_US = 0.15, 0.5, 20
 
 
 def choose(experiment: Experiment, problem: Problem, scaling: Scaling) -> Method:
     if experiment.method in METHODS:
-        for flag, value in (("param", experiment.params), ("coordinates", experiment.coordinates)):
-            if value:
-                raise RanrcError(f"--{flag} has a meaning only with --method FILE.py")
+        for name in ("params", "coordinates", "lie"):
+            if getattr(experiment, name) is not None:
+                raise RanrcError(f"{flag_of(name)} has a meaning only with --method FILE.py")
         return METHODS[experiment.method]
 
-    file, params = read_method(experiment.method), experiment.params or {}
+    file, params = read_method(experiment.method, experiment.ideal), experiment.params or {}
     _check_params(file, params)
     own: dict[str, Any] = {
         "count": int(problem.holders.max()),
         "seed": experiment.seed,
         "params": {k: v if isinstance(v, int) else _bits(v) for k, v in params.items()},
     }
+    if experiment.lie is not None:
+        own |= {"liars": experiment.liar, "lie": _bits(experiment.lie)}
     # The board's cost is of u for a regression, and else of x less its origin; "map" leads there.
     transform, offset, start = scaling.transform, scaling.offset, scaling.start
     is_whitened, scale = experiment.coordinates != "data", 1.0
@@ -69,33 +73,39 @@ def choose(experiment: Experiment, problem: Problem, scaling: Scaling) -> Method
     if not is_whitened:
         transform, offset = np.eye(problem.size), np.zeros(problem.size)
     modules = {}
-    if problem.constraints:
+    if problem.constraints and not experiment.ideal:
         count = 2.0 ** -load_firmware().extras.constraints.projection.BITS
         modules["user_rows"] = problem.constraints.module(
             count * transform, offset, count**2 / scale
         )
         own["projects"] = True
     return dataclasses.replace(
-        OWN,
+        OWN if not experiment.ideal else _without_frames(experiment.tolerance),
         file=file,
         modules=modules,
-        settings={"own": {**own, "start": _bits(start)}, "first_wake_ms": _FIRST_WAKE_MS},
-        coordinates=Coordinates(transform, offset, floats=True),
+        settings={"own": {**own, "start": _bits(start)}, "first_wake_ms": FIRST_WAKE_MS},
+        coordinates=Coordinates(transform, offset, floats=not experiment.ideal),
+        start=np.asarray(start, float).tolist(),
+        cost_scale=scale,
     )
 
 
-def read_method(name: str) -> MethodFile:
+def read_method(name: str, is_ideal: bool = False) -> MethodFile:
     path = existing_file("method", name, tuple(METHODS))
-    file = MethodFile(name, read_text(path, "method file"))
-    compile_module(file.source, name, None)  # refuses syntax that MicroPython lacks
+    file = MethodFile(name, read_text(path, "method file"), is_ideal)
+    if not is_ideal:
+        compile_module(file.source, name, None)  # refuses syntax that MicroPython lacks
     return file
 
 
 def parameters(file: MethodFile) -> list[inspect.Parameter]:
     """Those of the constructor, after `node`."""
     try:
-        with board_arithmetic():
-            module = load_firmware().execute("user_method", file.for_boards, "user_method.py")
+        if file.is_ideal:
+            module = ideal_file.execute(file, 0, lambda line: None)
+        else:
+            with board_arithmetic():
+                module = load_firmware().execute("user_method", file.for_boards, "user_method.py")
     except RanrcError:
         raise
     except (Exception, SystemExit) as error:
@@ -156,6 +166,12 @@ def rehearsed(
     return dataclasses.replace(method, payload_bytes=lambda _: payload_bytes, round_us=round_us)
 
 
+def _without_frames(tolerance: float) -> Method:
+    """A message is lost or heard as one. More digits may be asked, which take longer."""
+    periods = OWN.periods_needed(0) * max(1, math.log(tolerance) / math.log(1e-4))
+    return dataclasses.replace(OWN, payload_bytes=lambda _: 1, periods_needed=lambda _: periods)
+
+
 def _check_params(file: MethodFile, params: Mapping[str, float]) -> None:
     declared = parameters(file)
     named = [p for p in declared if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
@@ -165,7 +181,7 @@ def _check_params(file: MethodFile, params: Mapping[str, float]) -> None:
             known = f"it has {', '.join(names)}" if names else "it has none"
             hint = did_you_mean(name, names) or f"; {known}"
             raise RanrcError(f"{file.path} has no parameter {name!r}{hint}")
-        if abs(value) > float(np.finfo(np.float32).max):
+        if not file.is_ideal and abs(value) > float(np.finfo(np.float32).max):
             raise RanrcError(f"the parameter {name} is too large for a board's 32-bit floats")
     for parameter in named:
         if parameter.default is parameter.empty and parameter.name not in params:
@@ -173,6 +189,8 @@ def _check_params(file: MethodFile, params: Mapping[str, float]) -> None:
 
 
 def _blame(file: MethodFile, node: int, error: BaseException) -> RanrcError:
+    if file.is_ideal:
+        return RanrcError(file.blame(node, None, error))
     printed = "".join(traceback.format_exception(error)).encode().splitlines()
     return RanrcError(file.explain(node, repr(error), printed))
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ranrc._errors import RanrcError
-from ranrc._experiment import defaults, own_method, posing, reading, standalone
+from ranrc._experiment import defaults, ideal, lying, own_method, posing, reading, standalone
 from ranrc._experiment.network import faults, routes
 from ranrc._experiment.network.graph import Link
 from ranrc._experiment.network.link_model import LossChances, loss_chances
@@ -19,6 +19,7 @@ from ranrc._experiment.options import Experiment
 from ranrc._experiment.timing import Load
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._problem.precision import Precision
+from ranrc._problem.target import Target
 
 
 class Plan:
@@ -35,8 +36,9 @@ class Plan:
         `slowness` is the time that the boards were measured to take, over the estimated time.
         """
         standalone.check_options(experiment)
+        ideal.check_options(experiment)
         term_file = posing.read_term_file(experiment)
-        dataset = reading.read_data(experiment, with_target=term_file is None)
+        self.dataset = dataset = reading.read_data(experiment, with_target=term_file is None)
         takes_survey = experiment.loss is None and default_loss  # real links have their own loss
         experiment = defaults.with_defaults(experiment, dataset, default_loss)
         loss = experiment.loss or 0.0
@@ -61,8 +63,10 @@ class Plan:
         holders = reading.deal_rows(dataset, self.graph.size, experiment.seed)
         if experiment.standalone:
             standalone.check_rows(experiment, dataset, holders)
-        self._encoding, notes = posing.pose(experiment, dataset, holders, term_file)
+        as_held = lying.falsified(experiment, dataset, holders)
+        self._encoding, notes = posing.pose(experiment, as_held, holders, term_file)
         self.problem, self.scaling = self._encoding.problem, self._encoding.scaling
+        self.target = Target(self.problem, experiment.liar or (), experiment.optimum)
         self.columns = self.problem.columns
         self.logged_columns = [*self.columns, *self.problem.own_columns]
         self._notes = [*dataset.notes, *self.graph.notes, *notes]
@@ -76,7 +80,7 @@ class Plan:
         )
         step_option = self.method.step_option
         self.step: float = getattr(experiment, step_option) if step_option else 0.0
-        if self.method.file:
+        if self.method.file and not experiment.ideal:
             self.method = own_method.rehearsed(
                 self.method, self._assembly_settings(), self._encoding.shards, self.user_modules
             )
@@ -91,11 +95,12 @@ class Plan:
             slowness=slowness,
             own=len(self.problem.own_columns),
         )
-        self.period_ms = (
-            standalone.period_ms(experiment, self.graph.size, self.problem.size)
-            if experiment.standalone
-            else self.load.period_ms(experiment.period_ms)
-        )
+        if experiment.standalone:
+            self.period_ms = standalone.period_ms(experiment, self.graph.size, self.problem.size)
+        elif experiment.ideal:
+            self.period_ms = experiment.period_ms or ideal.PERIOD_MS
+        else:
+            self.period_ms = self.load.period_ms(experiment.period_ms)
         self.experiment = dataclasses.replace(
             experiment,
             nodes=self.graph.size,
@@ -110,13 +115,16 @@ class Plan:
     def user_modules(self) -> dict[str, str]:
         """The source of each module that joins the firmware's package, by name."""
         file = self.method.file
+        if file and file.is_ideal:
+            return {}
         modules = {**self._encoding.modules, **self.method.modules}
         return modules | ({"user_method": file.for_boards} if file else {})
 
     @property
     def notes(self) -> list[str]:
-        precision = self.precision(self.nodes)
-        if self.method.file or precision.tolerance <= self.experiment.tolerance:
+        if self.method.file:
+            return self._notes
+        if (precision := self.precision(self.nodes)).tolerance <= self.experiment.tolerance:
             return self._notes
         warning = (
             f"The error may stay above {self.experiment.tolerance:g}: {precision.explanation}."
@@ -125,6 +133,8 @@ class Plan:
 
     def precision(self, nodes: Sequence[int]) -> Precision:
         """How near to their x* these nodes can come."""
+        if self.experiment.ideal:
+            return Precision.of_float64(self.problem.solution(nodes), self.coordinates)
         if (key := tuple(nodes)) not in self._precisions:
             self._precisions[key] = self._encoding.precision(key, self.missed)
         return self._precisions[key]
@@ -132,6 +142,8 @@ class Plan:
     @cached_property
     def identity(self) -> str:
         """Differs between any two experiments whose nodes must not mix."""
+        if self.experiment.ideal:
+            return "ideal"
         digest = hashlib.sha256(json.dumps(self._common_settings).encode())
         for content in (
             *self._encoding.shards.values(),
@@ -164,11 +176,14 @@ class Plan:
             "node": node,
             "channel": channel,
             "txpower": txpower,
-            "start_delay_ms": (node - 1) * min(500, 2 * self.period_ms) // self.graph.size,
+            "start_delay_ms": self.start_delay_ms(node),
             "imposed_loss": lossy_links,
         }
         shard = self._encoding.shards[node]
         return {"settings.json": json.dumps(settings).encode(), "shard.bin": shard}
+
+    def start_delay_ms(self, node: int) -> int:
+        return (node - 1) * min(500, 2 * self.period_ms) // self.graph.size
 
     def _assembly_settings(self) -> dict[str, Any]:
         scaling, cost = self.scaling, self.problem.cost

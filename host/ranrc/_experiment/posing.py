@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from ranrc._experiment.methods import METHODS, Method
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.reading import existing_file
 from ranrc._firmware_build.loader import load_firmware
+from ranrc._inputs.cells import name_some
 from ranrc._inputs.columns import degenerate_columns
 from ranrc._inputs.dataset import Dataset
 from ranrc._inputs.text import read_text
@@ -27,6 +29,8 @@ from ranrc._problem.own.terms import OwnFile, OwnRegression, OwnTerm
 from ranrc._problem.regression import Regression, coefficient_names
 from ranrc._problem.scaling import Coordinates, robust_spread
 from ranrc._problem.user_cost import load_user_cost
+
+AnyProblem = TypeVar("AnyProblem", GeneralProblem, Regression)
 
 # Rough times in MicroPython on a PC, as those in `timing.py` are.
 _OPERATION_US, _LANE_US, _SOLVE_US, _LONG_PRODUCT_US = 0.1, 4, 100, 0.3
@@ -52,14 +56,18 @@ def pose(
 ) -> tuple[Encoding, list[str]]:
     """With notes for the user."""
     if experiment.own or isinstance(term, OwnFile):
+        for name in ("ideal", "liar", "optimum"):
+            if getattr(experiment, name):
+                raise RanrcError(f"--{name} does not go with variables of a node's own")
         return _pose_with_own(experiment, dataset, holders, term)
     if term:
         constraints = _read_constraints(experiment, term.names, False)
         with_radius = experiment.method in _PAYLOAD_BYTES
         encoding = GeneralEncoding(
-            GeneralProblem(dataset, holders, term, constraints),
+            _with_given_optimum(GeneralProblem(dataset, holders, term, constraints), experiment),
             in_floats=with_radius or experiment.method.lower().endswith(".py"),
             with_radius=with_radius,
+            for_boards=not experiment.ideal,
         )
         return encoding, [_describe_row(dataset)]
     gamma, has_intercept = experiment.gamma or 0.0, not experiment.no_intercept
@@ -68,7 +76,9 @@ def pose(
     notes = _check_unique_fit(dataset, bool(gamma or constraints), has_intercept)
     cost = _read_cost(experiment, dataset)
     problem = Regression(dataset, holders, cost, gamma, has_intercept, constraints)
-    return RegressionEncoding(problem, experiment.start), notes
+    return RegressionEncoding(
+        _with_given_optimum(problem, experiment), experiment.start, not experiment.ideal
+    ), notes
 
 
 def constraint_texts(
@@ -105,6 +115,17 @@ def fitted_to(encoding: Encoding, method: Method, sources: int) -> Method:
         modules={"user_rows": constraints.module(counts.matrix, counts.offset, cost_unit)},
         rows_us=_SOLVE_US + _LONG_PRODUCT_US * size * (size * size + 4 * len(constraints.edges)),
     )
+
+
+def _with_given_optimum(problem: AnyProblem, experiment: Experiment) -> AnyProblem:
+    if (given := experiment.optimum) is not None:
+        if len(given) != problem.size:
+            raise RanrcError(
+                f"--optimum needs one value for each of {name_some(problem.columns)}: "
+                f"{problem.size}, not {len(given)}"
+            )
+        problem.fall_back_on(np.array(given))
+    return problem
 
 
 def _pose_with_own(

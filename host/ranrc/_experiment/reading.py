@@ -12,7 +12,7 @@ from ranrc._experiment.network import graph
 from ranrc._experiment.options import Experiment
 from ranrc._inputs.dataset import Dataset, dataset_of, load_dataset
 from ranrc._inputs.edges import read_edges
-from ranrc._inputs.limits import MAX_MAGNITUDE
+from ranrc._inputs.limits import MAX_MAGNITUDE, MAX_NODE
 from ranrc._inputs.objects.graphs import numbered_links, without_silent
 from ranrc._inputs.tables.selection import Wanted
 from ranrc._inputs.tables.source import Form
@@ -35,6 +35,7 @@ def read_data(experiment: Experiment, *, with_target: bool = True) -> Dataset:
         shard_by=experiment.shard_by,
         has_target=with_target,
         words_in_target=experiment.cost.lower() not in ("huber", "squares"),
+        for_boards=not experiment.ideal,
     )
     form = Form(
         rows=experiment.rows or (None if own else _REFERENCE_ROWS),
@@ -61,11 +62,12 @@ def _check_target(dataset: Dataset) -> None:
 
 
 def read_graph(experiment: Experiment, dataset: Dataset, boards: int | None) -> graph.Graph:
-    size = experiment.nodes
+    size, most = experiment.nodes, MAX_NODE if experiment.ideal else graph.MAX_NODES
+    limit = f"the limit is {most:,}" + f", or {MAX_NODE:,} with --ideal" * (not experiment.ideal)
     if dataset.owners is not None:
         owners = len(set(dataset.owners))
-        if owners > graph.MAX_NODES or size not in (None, owners):
-            wanted = f"not {size}" if size else f"and the limit is {graph.MAX_NODES}"
+        if owners > most or size not in (None, owners):
+            wanted = f"not {size}" if size else f"and {limit}"
             cause = (
                 f"--shard-by {experiment.shard_by}"
                 if experiment.shard_by
@@ -73,9 +75,11 @@ def read_graph(experiment: Experiment, dataset: Dataset, boards: int | None) -> 
             )
             raise RanrcError(f"{cause} gives {owners} nodes, {wanted}")
         size = owners
+    if size and size > most:
+        raise RanrcError(f"there are {size:,} nodes; {limit}")
     if (topology := experiment.topology.lower()) in graph.TOPOLOGIES:
         size = size or boards or min(_DEFAULT_NODES, len(dataset.targets))
-        return graph.generate(topology, size, experiment.seed)
+        return graph.generate(topology, size, experiment.seed, experiment.ideal)
     notes: list[str] = []
     losses: dict[graph.Link, float] = {}
     if experiment.graph is None:
@@ -87,9 +91,11 @@ def read_graph(experiment: Experiment, dataset: Dataset, boards: int | None) -> 
         links, losses = list(given), {link: p for link, p in given.items() if p is not None}
         named = len(experiment.graph)
     try:
+        if named > most:
+            raise RanrcError(f"the topology names node {named}; {limit}")
         if size and named > size:
             raise RanrcError(f"the topology names node {named}, but there are only {size} nodes")
-        found = graph.from_links(size or named, links)
+        found = graph.from_links(size or named, links, experiment.ideal)
     except RanrcError as error:
         raise RanrcError(". ".join([str(error), *(note[:-1] for note in notes)])) from None
     return dataclasses.replace(found, losses=losses, notes=tuple(notes))

@@ -25,7 +25,7 @@ def check_options(experiment: Experiment) -> None:
         raise RanrcError(f"--standalone takes only the methods {', '.join(_library.METHODS)}")
     if (experiment.l1 or 0) > _library.LARGEST:
         raise RanrcError(f"--standalone takes an --l1 of at most {_library.LARGEST:.0e}")
-    for name in ("no_intercept", "start", "attached"):
+    for name in ("liar", "optimum", "no_intercept", "start", "attached"):
         if getattr(experiment, name):
             raise RanrcError(f"--standalone takes no {flag_of(name)}, as the library has none")
 

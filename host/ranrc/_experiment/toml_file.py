@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -19,12 +20,17 @@ FILE_UNLESS = {"data": (), "topology": TOPOLOGIES, "cost": BUILT_IN_COSTS, "meth
 
 def read_experiment(path: Path) -> Experiment:
     """Paths in the file are relative to the file."""
-    table = read_toml(path, "experiment file")
+    return experiment_in(path, read_toml(path, "experiment file"))
+
+
+def experiment_in(path: Path, table: dict[str, Any]) -> Experiment:
     if not table:
         raise RanrcError(f"the experiment file {path} is empty; write options such as nodes = 8")
     try:
         options = _normal_keys(table)
         check_format(options.pop("format", FORMAT), FORMAT)
+        if isinstance(name := options.get("optimum"), str) and os.path.isfile(path.parent / name):
+            options["optimum"] = path.parent / name
         experiment = Experiment().updated(options)
         return experiment.updated(
             {

@@ -2,9 +2,11 @@
 
 import ast
 import re
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from types import CodeType
 
 from ranrc._errors import RanrcError
 from ranrc._firmware_build.method_rewrite import rewritten
@@ -31,6 +33,16 @@ _PLAIN_WORDS = {
 class MethodFile:
     path: str  # as the user knows it
     source: str
+    is_ideal: bool = False  # it runs as it is written, and on no board
+
+    @cached_property
+    def for_cpython(self) -> CodeType:
+        try:
+            return compile(self._parse(), self.path, "exec")
+        except SyntaxError as error:  # such as a `return` outside a function
+            raise RanrcError(
+                f"{self.path}, line {error.lineno}: SyntaxError: {error.msg}"
+            ) from None
 
     @cached_property
     def for_boards(self) -> str:
@@ -55,6 +67,14 @@ class MethodFile:
             error = error.replace(disguise, word)
         place = f"{self.path}, line {line}" if line else self.place_of(function, error)
         return f"{place}, node {node}: {error}"
+
+    def blame(self, node: int, function: str | None, error: BaseException) -> str:
+        """As `explain`, for an error that `for_cpython` met in this function of its method."""
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == self.path]
+        text = f"{type(error).__name__}: {error}".replace("'View' object", "node")
+        place = f"{self.path}, line {lines[-1]}" if lines else self.place_of(function, text)
+        return f"{place}, node {node}: {text}"
 
     def place_of(self, function: str | None, error: str = "") -> str:
         """The file and line of a function, or of the one statement in it that `error` can mean."""

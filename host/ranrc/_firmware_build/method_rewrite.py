@@ -17,6 +17,11 @@ from nrc.extras.own_method.helpers import divisor as _divisor, power as _power
 _watchdog = _Watchdog()
 """
 _RANDOM = "from nrc.extras.own_method.chance import Random as _Random; _random = _Random()"
+# CPython's `struct` unpacks a float as a double.
+_SINGLES = """
+_singles = lambda items: items if not isinstance(items, tuple) else tuple(
+    [it if isinstance(it, (int, bytes)) else float(it) for it in items]
+)"""
 # The C library's differ in the last bit between machines, so the firmware has its own.
 _ELEMENTARY = ("exp", "log", "sin", "cos")
 # What stands in for the built-in names with which a method could stall, or get past the report of
@@ -46,6 +51,7 @@ class _Rewriter(ast.NodeTransformer):
         self.literals: dict[float, str] = {}
         self.needs: set[str] = set()  # further lines for the header
         self._elementary: dict[str, str] = {}  # by the spelling that the file has imported
+        self._unpackers: set[str] = set()
         self._path = path
 
     def visit_Import(self, node: ast.Import) -> list[ast.stmt]:
@@ -71,13 +77,17 @@ class _Rewriter(ast.NodeTransformer):
         if module not in _IMPORTS:
             raise RanrcError(
                 f"{where}: cannot import {module}; "
-                f"on a board, a method has only {', '.join(_IMPORTS)}"
+                f"on a board, a method has only {', '.join(_IMPORTS)}; --ideal allows any module"
             )
         if module == "random":
             if alias.name == "*":
                 raise RanrcError(f"{where}: name what to import from random, in place of *")
             self.needs.add(_RANDOM)
             statement = ast.Assign([ast.Name(alias.asname or alias.name)], ast.Name(stand_in))
+        if module == "struct" and alias.name in ("struct", "*"):
+            self._unpackers |= {"unpack", "unpack_from"}
+        elif module == "struct" and alias.name.startswith("unpack"):
+            self._unpackers.add(alias.asname or alias.name)
         if module == "math":
             for name in _ELEMENTARY:
                 bound = alias.asname or alias.name
@@ -136,6 +146,9 @@ class _Rewriter(ast.NodeTransformer):
         if len(node.args) == 1 and (name := self._elementary.get(ast.unparse(node.func))):
             self.needs.add(f"from nrc.extras.elementary import {name} as _{name}")
             node.func = ast.Name(f"_{name}")
+        if ast.unparse(node.func).rpartition(".")[2] in self._unpackers:
+            self.needs.add(_SINGLES)
+            return _call("_singles", node)
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.AST:

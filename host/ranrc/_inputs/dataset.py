@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ranrc._errors import RanrcError
 from ranrc._inputs.cells import Cell, is_number, name_some
 from ranrc._inputs.files import table_files
-from ranrc._inputs.limits import MAX_FEATURES, check_rows
+from ranrc._inputs.limits import MAX_COLUMNS, MAX_FEATURES, check_rows
 from ranrc._inputs.tables.kinds import Kind, feature_kinds, target_kind
 from ranrc._inputs.tables.owners import number_nodes
 from ranrc._inputs.tables.records import Record, read_records
@@ -94,7 +94,7 @@ def _combine(
         columns = _as_numbers(list(zip(names, kinds, cells, strict=True)), notes)
         notes += _suspicions(columns, records, first.table.row_word, by_file)
         target_name, targets = columns.pop() if wanted.has_target else ("", np.zeros(len(records)))
-        _check_count(len(columns), wanted.has_target)
+        _check_count(len(columns), wanted)
     owners = tuple(record.owner for record in records if record.owner is not None) or None
     owner_nodes = number_nodes(owners, "Owners of the rows", notes) if owners else None
     return Dataset(
@@ -196,12 +196,16 @@ def _suspicions(
     return notes
 
 
-def _check_count(features: int, has_target: bool) -> None:
+def _check_count(features: int, wanted: Wanted) -> None:
+    has_target = wanted.has_target
     if not features:
         raise RanrcError(
             "no feature column is left" + "; a fit needs one besides the target" * has_target
         )
-    if features > (limit := MAX_FEATURES + (not has_target)):
+    is_model = wanted.for_boards and has_target  # a general cost's columns are no coefficients
+    limit = MAX_FEATURES if is_model else MAX_COLUMNS
+    if features > limit:
         raise RanrcError(
             f"{features} features are over the limit of {limit}; choose fewer with --features"
+            + ", or run a method file with --ideal" * is_model
         )

@@ -10,7 +10,7 @@ MAX_CELLS = 5_000_000
 
 MAX_ROWS = 50_000
 MAX_FEATURES = 23  # With the intercept, the 24 coefficients that a node holds.
-MAX_NODE = 255
+MAX_NODE = 2_000  # with --ideal; see also `graph.MAX_NODES`
 MAX_MAGNITUDE = 1e15  # so that squares stay within float32
 
 _MOST_SKIPPED_ROWS = 1_000  # titles, header, remarks and totals

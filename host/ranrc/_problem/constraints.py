@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ MOST_CONSTRAINTS = 64
 _ROUNDING = 1e-14  # of the terms of a gap
 _DEPENDENT = 1e-13  # the angle below which rows count as one
 _L1_DAMPING = 1e-3
+_PROJECTIONS = 8  # each leaves a share of about that damping
 _VAST = 2.0**600  # counts: beyond all that a node can hold
 
 
@@ -105,8 +107,42 @@ class Constraints:
             return np.zeros(len(x))
         return self.step(transform, np.zeros(len(x)), self.gaps(x), self.rounding(abs(x)), 0).way
 
+    def project(self, v: Floats, transform: Floats, offset: Floats, weight: float) -> Floats:
+        """The u that minimises |u - v|^2 / 2 + weight * L1 within the constraints.
+
+        Those are of x = transform @ u + offset.
+        """
+        if self._bounds and np.array_equal(transform, np.eye(len(v))) and not offset.any():
+            low, high, prices = self._bounds
+            return np.asarray(
+                np.clip(v - np.clip(v, -weight * prices, weight * prices), low, high)
+            )
+        u = v.copy()
+        for _ in range(_PROJECTIONS if weight and self.prices.any() else 1):
+            x = transform @ u + offset
+            rounding = self.rounding(np.abs(transform) @ np.abs(u) + np.abs(offset))
+            way = self.step(transform, u - v, self.gaps(x), rounding, weight).way
+            u += way
+            if np.abs(way).max() <= 1e3 * _ROUNDING * np.abs(u).max():
+                break
+        return u
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats, Floats] | None:
+        """Each entry's least and greatest value and its price, unless a row joins several."""
+        if (np.count_nonzero(self.normals, axis=1) > 1).any():
+            return None
+        on, factors = self.normals != 0, self.normals.sum(axis=1, keepdims=True)
+        ends, binds = self.edges[:, None] / factors, on & (self.prices == 0)[:, None]
+        is_equality = self.is_equality[:, None]
+        return (
+            np.where(binds & (is_equality | (factors < 0)), ends, -np.inf).max(axis=0),
+            np.where(binds & (is_equality | (factors > 0)), ends, np.inf).min(axis=0),
+            self.prices @ on,
+        )
+
     def step(
-        self, root: Floats, gradient: Floats, gaps: Floats, rounding: Floats, nodes: int
+        self, root: Floats, gradient: Floats, gaps: Floats, rounding: Floats, nodes: float
     ) -> Step:
         """The v that minimises v v / 2 + gradient v and the rows' cost, if x moves by root @ v."""
         normals = self.normals @ root
@@ -144,7 +180,7 @@ class Constraints:
         # The way is the small difference of large numbers, so it is put back on the edges.
         way = point[: len(gradient)] - gradient
         way -= np.linalg.pinv(normals[is_held], 1e3 * _DEPENDENT) @ (gaps + normals @ way)[is_held]
-        return Step(way, np.bincount(rows, signs * pushes, len(gaps)), is_held)
+        return Step(way, np.bincount(rows, signs * pushes, len(gaps)).astype(float), is_held)
 
     @np.errstate(over="ignore")
     def module(self, matrix: Floats, offset: Floats, cost_unit: float) -> str:

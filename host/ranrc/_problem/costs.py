@@ -24,15 +24,27 @@ class Cost:
     of_labels: bool = False  # the target is one of two classes
     beta: float = 0.0  # its width, if it has one
     source: str | None = None  # of a user's cost
+    slope_formula: Callable[[Floats, Floats, float], Floats] | None = None  # for the slope alone
 
     def terms(self, predictions: Floats, targets: Floats) -> Terms:
         return self.formula(predictions, targets, self.beta)
+
+    def slopes(self, predictions: Floats, targets: Floats) -> Floats:
+        if self.slope_formula:
+            return self.slope_formula(predictions, targets, self.beta)
+        return self.terms(predictions, targets).slope
 
 
 def _huber(predictions: Floats, targets: Floats, beta: float) -> Terms:
     r = predictions - targets
     reach = np.abs(r) + beta
     return Terms(r * r / reach, r * (reach + beta) / reach**2, 2 * beta**2 / reach**3)
+
+
+def _huber_slope(predictions: Floats, targets: Floats, beta: float) -> Floats:
+    r = predictions - targets
+    reach = abs(r) + beta
+    return r * (reach + beta) / (reach * reach)
 
 
 def _squares(predictions: Floats, targets: Floats, _: float) -> Terms:
@@ -47,13 +59,18 @@ def _logistic(predictions: Floats, targets: Floats, _: float) -> Terms:
     return Terms(loss, -sign * miss, miss * np.exp(-loss))
 
 
+def _logistic_slope(predictions: Floats, targets: Floats, _: float) -> Floats:
+    sign = np.where(targets > 0, -1.0, 1.0)
+    return np.asarray(sign / (1 + np.exp(-sign * predictions)))
+
+
 # All that the host knows of each. Its code is `firmware/nrc/extras/costs/NAME.py`.
 BUILT_IN_COSTS = {
     cost.name: cost
     for cost in (
-        Cost("huber", _huber, of_residual=True, beta=1.0),
-        Cost("squares", _squares, of_residual=True),
-        Cost("logistic", _logistic, of_labels=True),
+        Cost("huber", _huber, of_residual=True, beta=1.0, slope_formula=_huber_slope),
+        Cost("squares", _squares, of_residual=True, slope_formula=lambda p, t, _: 2 * (p - t)),
+        Cost("logistic", _logistic, of_labels=True, slope_formula=_logistic_slope),
     )
 }
 

@@ -13,7 +13,7 @@ from ranrc._problem.costs import Floats
 from ranrc._problem.precision import Counts, Gradient, Precision, find_precision
 from ranrc._problem.problem import Problem
 from ranrc._problem.regression import Regression
-from ranrc._problem.scaling import Y_UNIT, Coordinates, Scaling, choose_scaling
+from ranrc._problem.scaling import Y_UNIT, Coordinates, Scaling, check_range, choose_scaling
 from ranrc._problem.shard_file import encode_shard, unpack_shard
 
 
@@ -59,7 +59,9 @@ class Encoding(ABC):
 class RegressionEncoding(Encoding):
     problem: Regression
 
-    def __init__(self, problem: Regression, start: Sequence[float] | None) -> None:
+    def __init__(
+        self, problem: Regression, start: Sequence[float] | None, for_boards: bool = True
+    ) -> None:
         cost = problem.cost
         if start is not None and len(start) != problem.size:
             raise RanrcError(
@@ -76,6 +78,9 @@ class RegressionEncoding(Encoding):
             )
         self.problem = problem
         self.scaling = scaling = choose_scaling(problem, start)
+        if not for_boards:
+            return
+        check_range(problem, scaling, start)
         self.shards = {node: encode_shard(problem, scaling, node) for node in problem.nodes}
         self.modules = {} if cost.source is None else {"user_cost": cost.source}
         self.cost_parameter = cost.beta if cost.of_residual else scaling.typical_curvature

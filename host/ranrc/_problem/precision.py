@@ -8,6 +8,7 @@ import math
 import random
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ Counts = NDArray[np.int64]
 # A node's gradient at an integer x, with respect to whitened coordinates.
 Gradient = Callable[[Counts], Floats]
 
+_FLOAT64 = 1e-14
 _PROBES = 6
 _PROBE_COUNTS, _PROBE_FLOATS = 24, 2  # a float's last digit is much coarser
 # Nodes must stay within half the tolerance of each other, and rounding has tails.
@@ -33,6 +35,12 @@ class Precision:
     tolerance: float  # a round one that is within reach
     explanation: str
     jitter: Floats  # how far rounding keeps moving each entry of x
+
+    @classmethod
+    def of_float64(cls, solution: Solution, coordinates: Coordinates) -> Self:
+        """Only a guess, since a method file computes in its own way."""
+        size = np.abs(solution.x) + np.abs(coordinates.offset)
+        return cls(_FLOAT64, "float64 is a limit here", _FLOAT64 * size / _NOISE_MARGIN)
 
 
 def find_precision(

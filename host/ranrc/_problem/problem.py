@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, Self
@@ -57,6 +57,13 @@ class Solution:
         directions = np.zeros((len(x), 0)) if open_directions is None else open_directions
         return cls(x, directions, np.full(len(x), np.inf), why)
 
+    @classmethod
+    def given(cls, x: Floats, found: "Solution") -> Self:
+        """The user's x*, with the scales of the one that the host has found, if it has."""
+        sizes = np.full(len(x), math.hypot(*x) / YARDSTICKS_PER_TOLERANCE or 1)
+        yardstick = sizes if found.why_none else found.yardstick
+        return cls(x, np.zeros((len(x), 0)), yardstick, None, found.multipliers, found.pinning)
+
     @property
     def values(self) -> list[float | None]:
         """x*, with None for each coefficient that the rows do not determine."""
@@ -75,6 +82,11 @@ class Solution:
     def error(self, x: Floats) -> float:
         """The distance to the nearest minimiser, over `length`."""
         return math.inf if self.why_none else math.hypot(*self.miss(x).tolist()) / self.length
+
+    def errors(self, xs: Floats) -> Floats:
+        """Of each row."""
+        misses = self.along_rows((xs - self.x).T) / self.length
+        return np.linalg.norm(misses, axis=0) if not self.why_none else np.full(len(xs), np.inf)
 
     def deviations(self, x: Floats) -> Floats:
         """Each entry's distance from x*, in yardsticks. No shift or unit of any alters them."""
@@ -127,6 +139,11 @@ class Problem(ABC):
     def optimum(self, nodes: Iterable[int]) -> Floats:
         return self.solution(nodes).x
 
+    def fall_back_on(self, x: Floats) -> None:
+        """Takes x for x* of all the nodes, if the host's search finds none."""
+        if (found := self.solution(self.nodes)).why_none:
+            self._solutions[frozenset(self.nodes)] = Solution.given(x, found)
+
     def score(self, nodes: Iterable[int], node: int) -> Solution:
         """What one of these nodes should log: x*, and then any variables of its own."""
         return self.solution(nodes)
@@ -153,6 +170,10 @@ class Problem(ABC):
         """Those with a share that is not negligible beside the largest."""
         chosen = np.flatnonzero(np.abs(shares) >= 1e-6 * np.abs(shares).max())
         return listed([repr(self.columns[index]) for index in chosen])
+
+    @abstractmethod
+    def value(self, nodes: Collection[int], x: Floats) -> float:
+        """Of these nodes' costs, without L1."""
 
     @abstractmethod
     def hessian(self, nodes: Sequence[int], x: Floats, transform: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A cost of one linear prediction, with a ridge term."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +52,11 @@ class Regression(Problem):
     def whitening(self, rows: Rows, ridges_per_row: float) -> Whitening:
         features = self.dataset.features[rows]
         return whiten(features, 2 * self.gamma * ridges_per_row, self.has_intercept)
+
+    def value(self, nodes: Collection[int], x: Floats) -> float:
+        rows = self.rows_of(nodes)
+        losses = self.cost.terms((self.design @ x)[rows], self.targets[rows]).loss
+        return float(losses.sum() + len(nodes) * self.ridge.diagonal() @ x**2 / 2)
 
     def hessian(self, nodes: Sequence[int], x: Floats, transform: Floats) -> Floats:
         rows = self.rows_of(nodes)

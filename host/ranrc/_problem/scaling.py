@@ -89,6 +89,7 @@ class RowScaling(Scaling):
     prediction_unit: float
     typical_curvature: float
     peak_curvature: float
+    spread: float  # of the predictions that matter
 
 
 def robust_spread(values: Floats) -> Floats:
@@ -141,7 +142,7 @@ def choose_scaling(problem: Regression, given_start: Sequence[float] | None) -> 
     feature_bits = _feature_bits(problem, transform, x_range)
     step = 2 ** (_PRODUCT_BITS - feature_bits)  # one count of a prediction, in counts of x
     prediction_unit = _dividing(cost.beta, float(step * x_range / X_LIMIT))
-    scaling = RowScaling(
+    return RowScaling(
         transform=transform,
         offset=offset,
         start=start,
@@ -151,13 +152,26 @@ def choose_scaling(problem: Regression, given_start: Sequence[float] | None) -> 
         prediction_unit=prediction_unit,
         typical_curvature=typical,
         peak_curvature=max(nominal, float(peaks.max())),
+        spread=spread,
     )
+
+
+def check_range(problem: Regression, scaling: RowScaling, start: Sequence[float] | None) -> None:
+    farthest = _FARTHEST_GIVEN_START_IN_SPREADS * scaling.spread
+    if start is not None and not np.abs(scaling.start).max() <= farthest:
+        raise RanrcError(
+            "--start predicts values too far from the targets for the nodes' integers; "
+            "start nearer, or leave it out"
+        )
     if not scaling.holds(problem.optimum(problem.nodes)):
         raise RanrcError(
             "the best fit lies outside the range of the nodes' integers; raise --gamma"
-            + ("" if cost.of_labels else ", or take the logarithm of a heavy-tailed target")
+            + (
+                ""
+                if problem.cost.of_labels
+                else ", or take the logarithm of a heavy-tailed target"
+            )
         )
-    return scaling
 
 
 def _first_u(
@@ -167,13 +181,7 @@ def _first_u(
     if given is None:
         is_near = np.abs(offset).max() <= _FARTHEST_START_IN_SPREADS * spread
         return np.asarray(-offset * is_near)
-    start = np.linalg.solve(transform, given - offset)
-    if not np.abs(start).max() <= _FARTHEST_GIVEN_START_IN_SPREADS * spread:
-        raise RanrcError(
-            "--start predicts values too far from the targets for the nodes' integers; "
-            "start nearer, or leave it out"
-        )
-    return np.asarray(start)
+    return np.asarray(np.linalg.solve(transform, given - offset))
 
 
 def _feature_bits(problem: Regression, transform: Floats, x_range: float) -> int:

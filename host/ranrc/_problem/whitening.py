@@ -8,6 +8,7 @@ from ranrc._problem.costs import Floats
 
 _ROUNDING = 1e-15  # of a column's largest value
 _NEGLIGIBLE = 1e-8
+_MOST_PRECISE_COLUMNS = 64
 
 
 class Whitening(NamedTuple):
@@ -54,4 +55,8 @@ def whiten(features: Floats, ridge: float, has_intercept: bool) -> Whitening:
 
 def precise_product(left: Floats, right: Floats) -> Floats:
     """With the extra digits that the machine may have, since offsets and like columns cancel."""
+    if (
+        len(right) > _MOST_PRECISE_COLUMNS
+    ):  # BLAS lacks them, and without it this would take minutes
+        return np.asarray(left @ right)
     return np.asarray(left.astype(np.longdouble) @ right, dtype=np.float64)

@@ -14,12 +14,11 @@ from ranrc._firmware_build.method_file import MethodFile
 from ranrc._firmware_build.releases import DIGEST_FILE, firmware_digest, released_sources
 from ranrc._problem.scaling import Coordinates
 from ranrc._runs.read_folder import read_summary
-from ranrc._runs.records import Identity, Status, Wake, decode, is_cut_by_ctrl_c
+from ranrc._runs.records import WAKE_TAG, Identity, Status, Wake, decode, is_cut_by_ctrl_c
 
 LOG, TRACE = "serial.log", "trace.csv"
 
 _codec = load_firmware().board.records
-_WAKE_TAG = _codec.TAG + _codec.WAKE.encode()
 _ANY_KEY = bytes(32)  # frames are made anew, so the testbed's own key is not needed
 
 
@@ -82,10 +81,11 @@ class LoggedRun:
 
     def _read_plan(self) -> None:
         summary = read_summary(self.folder)
-        if summary.get("standalone"):
+        if (is_ideal := summary["mode"] == "ideal") or summary.get("standalone"):
             raise RanrcError(
-                "standalone nodes log no frames, so there is nothing to replay; "
-                f"'ranrc emulate {self.folder / 'experiment.toml'}' repeats the run exactly"
+                f"{'ideal' if is_ideal else 'standalone'} nodes log no frames, so there is "
+                f"nothing to replay; 'ranrc emulate {self.folder / 'experiment.toml'}' repeats "
+                "the run exactly"
             )
         self.columns: list[str] = summary["columns"] + summary.get("own_columns", [])
         # The summary of a killed logger is a moment old, so the trace may hold more.
@@ -141,7 +141,7 @@ class LoggedRun:
                 holding[node] = bool(record.get("holding"))
             elif wake := self._wake_of(node, record):
                 self.entries.append(Entry(line, time_s, wake, holding.get(node, False)))
-            elif record is None and _WAKE_TAG in text and not is_cut_by_ctrl_c(text):
+            elif record is None and WAKE_TAG in text and not is_cut_by_ctrl_c(text):
                 wake = self._wake_of(node, decode(_with_fresh_checksum(text)))
                 self.damaged.append(DamagedEntry(line, time_s, node, wake))
 
@@ -175,5 +175,5 @@ class LoggedRun:
 
 
 def _with_fresh_checksum(text: bytes) -> bytes:
-    fields = text.rpartition(_WAKE_TAG)[2].partition(b"*")[0].decode(errors="replace")
+    fields = text.rpartition(WAKE_TAG)[2].partition(b"*")[0].decode(errors="replace")
     return str(_codec.line(_codec.WAKE, fields.strip())).encode()

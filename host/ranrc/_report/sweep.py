@@ -13,7 +13,7 @@ from ranrc._errors import RanrcError
 from ranrc._experiment.options import MEANINGFUL_WITH, OPTIONS
 from ranrc._inputs.text import read_text
 from ranrc._problem.costs import Floats
-from ranrc._runs.sweep_table import BOOKKEEPING, RESULTS, Row, parse_table
+from ranrc._runs.sweep_table import BOOKKEEPING, RESULTS, Row, parse_curve, parse_table
 
 BROADCASTS, BYTES = "broadcasts", "bytes"
 _WHOLE_ENDING = re.compile(r'-[0-9a-f]{12}"?$')  # of a fingerprint
@@ -116,14 +116,13 @@ def _trial(row: Row, varied: Sequence[str]) -> Trial:
     cells = {name: cell.strip().removeprefix("'") for name, cell in row.items()}
     cost = _count(cells["broadcasts_to_tolerance"])
     sent = _count(cells["bytes_to_tolerance"]) if cells["format"] != "1" else math.nan
-    points = [point.split("/") for point in cells["curve"].split()]
     return Trial(
         {name: cells[name] for name in varied},
         cells["outcome"],
         cells["cause"],
         _number(cells["error"]),
         {BROADCASTS: cost, BYTES: sent},
-        np.array(points, float).reshape(len(points), 3),
+        parse_curve(cells["curve"])[:, :3],
     )
 
 

@@ -13,7 +13,7 @@ Watcher = Callable[[Recorder], object]  # called about once a period, to show or
 class Boards(Protocol):
     @property
     def mode(self) -> str:
-        """One of "emulated", "virtual" and "physical"."""
+        """One of "ideal", "emulated", "virtual" and "physical"."""
 
     def run(self, plan: Plan, recorder: Recorder, watcher: Watcher | None = None) -> None:
         """Run the plan, and feed every serial line to the recorder until it has a verdict."""

@@ -47,7 +47,7 @@ def why_unsettled(monitor: Monitor, recent_s: float, earlier_error: float, late:
         return f"no recent sample has come from {name_nodes(awaited)}; check their power and range"
     parts = monitor.parts()
     for part in parts:
-        if why := plan.problem.solution(part).why_none:
+        if why := plan.target.solution(part).why_none:
             return f"{failed}: for {name_nodes(part)} {why}"
     if monitor.last_upset_s > recent_s:
         texts = [event["text"] for event in monitor.events if event["kind"] == "restart"]
@@ -85,6 +85,10 @@ def _with_reason(finding: str, monitor: Monitor, nodes: list[int]) -> str:
             f"the cost gives non-finite or huge numbers on rows of {name_nodes(troubled)}; "
             "check the cost and those rows"
         )
+    elif liars := sorted(monitor.liars.intersection(nodes)):
+        reason = f"the method does not withstand the lies of {name_nodes(liars)}"
+    elif plan.experiment.optimum and _is_at_hosts_optimum(monitor, nodes):
+        reason = "they are at the x* that the host finds, which is not the one given by --optimum"
     elif _is_at_floor(monitor, nodes):
         reason = plan.precision(nodes).explanation
     elif advice := plan.method.advice:
@@ -96,15 +100,20 @@ def _with_reason(finding: str, monitor: Monitor, nodes: list[int]) -> str:
     return f"{finding}: {reason}" if reason else finding
 
 
+def _is_at_hosts_optimum(monitor: Monitor, nodes: list[int]) -> bool:
+    found, tolerance = monitor.plan.problem.solution(nodes), monitor.plan.experiment.tolerance
+    return all(found.error(x) <= tolerance for x in monitor.estimates(nodes))
+
+
 def _spread(monitor: Monitor, part: list[int]) -> float:
-    solution, xs = monitor.plan.problem.solution(part), monitor.estimates(part)
+    solution, xs = monitor.plan.target.solution(part), monitor.estimates(part)
     length = max(math.hypot(*solution.along_rows(xs[0])), solution.length)
     return max(math.hypot(*solution.along_rows(x - xs[0])) for x in xs) / length
 
 
 def _has_diverged(monitor: Monitor, part: list[int]) -> bool:
     plan = monitor.plan
-    scaling, solution = plan.scaling, plan.problem.solution(part)
+    scaling, solution = plan.scaling, plan.target.solution(part)
     limit = _DIVERGED * max(solution.error(scaling.transform @ scaling.start + scaling.offset), 1)
 
     def is_clamped(x: Floats) -> bool:
@@ -120,5 +129,5 @@ def _is_at_floor(monitor: Monitor, nodes: list[int]) -> bool:
     plan = monitor.plan
     if plan.method.file:  # it computes in floats, and in its own way
         return False
-    met = max(map(plan.problem.solution(nodes).tolerance_met, monitor.estimates(nodes)))
+    met = max(map(plan.target.solution(nodes).tolerance_met, monitor.estimates(nodes)))
     return met <= plan.precision(nodes).tolerance > plan.experiment.tolerance

@@ -49,6 +49,8 @@ def _resolution(plan: Plan, solution: Solution, x: Floats) -> Floats:
     """How far the format of a node's numbers alone can put each entry from a bound."""
     if plan.experiment.standalone:  # the library sets them exactly, to a float's precision
         return np.abs(np.spacing(x.astype(np.float32))).astype(float)
+    if plan.experiment.ideal:
+        return np.asarray(plan.precision(plan.nodes).jitter)
     logged, size = plan.coordinates, len(x)
     coordinates = Coordinates(logged.matrix[:size, :size], logged.offset[:size], logged.floats)
     steps = np.ones(len(x))

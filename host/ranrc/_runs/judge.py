@@ -1,7 +1,8 @@
 """Decides when a run is over, and then how it went. x* lends the first only its scales."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -61,6 +62,9 @@ class Judge:
         self._greatest_late_error = 0.0  # in its last tenth
         periods = max(2000, 10 * plan.graph.diameter() ** 2, plan.method.periods_needed(plan.step))
         periods *= max(1, plan.missed)  # long bursts slow the mixing
+        slowest_ms = 1.5 * plan.experiment.delay_ms + (plan.experiment.jitter_ms or 0)
+        self._late_wakes = int(slowest_ms / plan.period_ms)  # what is on its way may yet move x
+        periods *= max(1, self._late_wakes)
         self._faults_end_s = plan.faults[-1].time_s if plan.faults else 0.0
         self._deadline_s = self._faults_end_s + self._period_s * periods / plan.load.delivery
 
@@ -68,6 +72,8 @@ class Judge:
         self, time_s: float, node: int, x: Floats, words: NDArray[np.int32], wakes: int = 1
     ) -> None:
         """`wakes` have passed since the last x of this node."""
+        if node in self._monitor.liars:
+            return
         state = self._monitor.nodes[node]
         ball = self._balls.get(state.members)
         if (
@@ -81,6 +87,23 @@ class Judge:
             ball = self._balls[state.members] = _Ball(x, time_s, bool(is_clamped))
         if ball.wakes[node] != _QUIET_WAKES // 2 or not self._awaits_a_link(node):
             ball.wakes[node] += wakes if ball.wakes[node] else 1
+
+    def take_round(self, wakes: Sequence[tuple[float, int]], xs: Floats) -> None:
+        """Many ideal wakes at once. They count as still only if all of their part's are."""
+        monitor, parts = self._monitor, defaultdict[frozenset[int], list[int]](list)
+        for at, (_, node) in enumerate(wakes):
+            if node not in monitor.liars:
+                parts[monitor.nodes[node].members].append(at)
+        for members, rows in parts.items():
+            ball = self._balls.get(members)
+            if ball and ball.since_s >= monitor.last_upset_s:
+                solution = monitor.plan.problem.solution(members)
+                moves = solution.along_rows((xs[rows] - ball.centre).T)
+                farthest = moves[range(len(moves)), np.abs(moves).argmax(axis=1)]
+                if self._stays_in(ball, members, ball.centre + farthest):
+                    ball.wakes.update(wakes[at][1] for at in rows)
+                    continue
+            self._balls[members] = _Ball(xs[rows[-1]], wakes[rows[-1]][0], False)
 
     def review(self, time_s: float) -> Verdict | None:
         """The verdict of a run that has no set length, if it is time for one."""
@@ -188,6 +211,7 @@ class Judge:
             node: state
             for node, state in monitor.nodes.items()
             if node in monitor.live
+            and node not in monitor.liars
             and (node in monitor.sampled or time_s - state.last_heard_s <= 2 * silence_s)
         }
         if not reporting:
@@ -219,7 +243,8 @@ class Judge:
         ball, upset_s = self._balls.get(state.members), self._monitor.last_upset_s
         return (
             ball is not None
-            and ball.wakes[node] >= (_WAKES_IF_WIDE if ball.is_wide else _QUIET_WAKES)
+            and ball.wakes[node] - 4 * self._late_wakes
+            >= (_WAKES_IF_WIDE if ball.is_wide else _QUIET_WAKES)
             and ball.since_s >= upset_s
             and time_s - ball.since_s >= _QUIET_SHARE * (time_s - upset_s)
             and (

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -84,7 +84,9 @@ class LinkTally:
 class Monitor:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.nodes = {node: NodeState(frozenset(plan.nodes)) for node in plan.nodes}
+        everyone = frozenset(plan.nodes)
+        self.nodes = {node: NodeState(everyone) for node in plan.nodes}
+        self.liars = plan.target.liars  # they take part, but their x counts for nothing
         self.live = set(plan.nodes)
         self.sampled: set[int] = set()  # over the radio, for want of a serial line
         self.silent: set[int] = set()  # of those: no sample has come for long
@@ -113,19 +115,16 @@ class Monitor:
         return sum(event["kind"] == "restart" for event in self.events)
 
     def observed(self) -> dict[int, NodeState]:
-        """The live nodes that have reported an x."""
-        return {n: s for n, s in self.nodes.items() if n in self.live and s.x is not None}
+        """The live, honest nodes that have reported an x."""
+        return {n: s for n, s in self.nodes.items() if n in self._scores and s.x is not None}
 
     def estimates(self, nodes: Iterable[int]) -> list[Floats]:
-        return [x for node in nodes if (x := self.nodes[node].x) is not None]
+        return [x for n in nodes if (x := self.nodes[n].x) is not None and n not in self.liars]
 
     def scored(self, nodes: Collection[int]) -> list[tuple[Solution, Floats]]:
         """For each that has reported: what it should hold among these nodes, and what it does."""
-        states = ((node, self.nodes[node]) for node in nodes)
-        score = self.plan.problem.score
-        return [
-            (score(nodes, node), np.append(s.x, s.own)) for node, s in states if s.x is not None
-        ]
+        pairs = ((score, self.nodes[n]) for n, score in self.plan.target.scores(nodes).items())
+        return [(score, np.append(s.x, s.own)) for score, s in pairs if s.x is not None]
 
     def worst_coefficient(self) -> dict[str, Any] | None:
         """The one that some live node holds farthest from x*, in yardsticks."""
@@ -154,13 +153,14 @@ class Monitor:
         """Scores the nodes by the minimum that they are heading for, if it is as good as x*."""
         if is_final or time_s >= self._next_look_s:
             self._next_look_s = _BETWEEN_LOOKS * time_s
-            for part in {state.members & self.live for state in self.observed().values()}:
-                if self.plan.problem.follow(part, self.estimates(sorted(part))[0], is_final):
+            views = {state.members for state in self.observed().values()}
+            for part in {members & self.live for members in views}:
+                if self.plan.target.follow(part, self.estimates(sorted(part))[0], is_final):
                     self._rescore()
 
     def awaited(self) -> list[int]:
         """The sampled nodes that take part or soon will, and of which nothing recent is known."""
-        unknown = self.silent | self.sampled - self.observed().keys()
+        unknown = self.silent | self.sampled - self.observed().keys() - self.liars
         return sorted(unknown & self.live | self.joining - self._killed)
 
     def parts(self) -> list[list[int]]:
@@ -302,13 +302,41 @@ class Monitor:
         self.broadcasts += wakes
         x, size = self._coordinates.to_user(words), self.plan.problem.size
         state.x, state.own = x[:size], x[size:]
-        if node in self.live:
-            self._errors[node] = state.error = self.plan.problem.score(self.live, node).error(x)
-            self._is_blind = False
-            self._update_error()
-        elif node not in self._killed:
+        if score := self._scores.get(node):
+            self._note_error(node, score.error(x))
+        elif node not in self.live and node not in self._killed:
             self._set_live(self.live | {node})
         return x
+
+    def take_round(self, wakes: Sequence[tuple[float, int]], xs: Floats) -> list[float]:
+        """The times, nodes and x of many ideal wakes. Returns the network's error after each."""
+        errors: list[float] = self.solution.errors(xs).tolist()
+        for at, (time_s, node) in enumerate(wakes):
+            state = self.nodes[node]
+            state.x, state.last_heard_s = xs[at], time_s
+            state.wakes += 1
+            self.broadcasts += 1
+            if node in self._scores:
+                self._note_error(node, errors[at])
+            errors[at] = self.error
+        return errors
+
+    def take_parts(
+        self, time_s: float, parts: list[list[int]], listeners: Mapping[int, list[int]]
+    ) -> None:
+        """Of an ideal network, which needs no reports. Those with `listeners` have restarted."""
+        for members in map(frozenset, parts):
+            for node in members:
+                self.nodes[node].members = members
+        for node, others in listeners.items():
+            self.nodes[node].listeners = sum(1 << other for other in others)
+            self.nodes[node].epoch += bool(time_s)
+        first = min(listeners, default=0)
+        if time_s and listeners:
+            self.note_event(
+                time_s, "restart", first, "a fault has changed its part of the network"
+            )
+        self._note_split(time_s, first, parts)
 
     def _had_a_chance(self, sender: int, receiver: int) -> bool:
         """Whether the sender is known to have been on the air while the receiver listened."""
@@ -349,7 +377,10 @@ class Monitor:
         views = {state.members for state in self.observed().values()}
         if sum(map(len, views)) != len(self.live) or self.live != frozenset().union(*views):
             return
-        parts, before = self.parts(), self._noted_parts
+        self._note_split(time_s, node, self.parts())
+
+    def _note_split(self, time_s: float, node: int, parts: list[list[int]]) -> None:
+        before = self._noted_parts
         if len(parts) > 1 and parts != before:
             self.note_event(time_s, "split", node, describe_split(parts))
         elif len(parts) == 1 < len(before):
@@ -377,18 +408,25 @@ class Monitor:
         self._rescore()
 
     def _rescore(self) -> None:
-        self.solution = self.plan.problem.solution(self.live or self.nodes)
+        self.solution = self.plan.target.solution(self.live or self.nodes)
+        self._scores = self.plan.target.scores(self.live)
         self._errors = np.zeros(len(self.nodes) + 1)
         for node, state in self.observed().items():
             assert state.x is not None
-            self._errors[node] = state.error = self.plan.problem.score(self.live, node).error(
+            self._errors[node] = state.error = self._scores[node].error(
                 np.append(state.x, state.own)
             )
-        self._is_blind = not self.observed()
+        self._worst = int(self._errors.argmax()) if self.observed() else None
         self._update_error()
 
+    def _note_error(self, node: int, error: float) -> None:
+        self._errors[node] = self.nodes[node].error = error
+        if self._worst in (None, node) or not error <= self.error:
+            self._worst = int(self._errors.argmax())
+            self._update_error()
+
     def _update_error(self) -> None:
-        self.error = math.inf if self._is_blind else float(self._errors.max())
+        self.error = math.inf if self._worst is None else self._errors.item(self._worst)
         if not self.error < self.plan.experiment.tolerance:
             self.broadcasts_to_tolerance = None
         elif self.broadcasts_to_tolerance is None:

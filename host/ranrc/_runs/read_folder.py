@@ -107,6 +107,8 @@ def gaps_in(
         "edges.txt": len(summary["links"]),
         "trace.csv": 1 + sum(count <= last for count in counts),
     }
+    if summary["mode"] == "ideal":  # whose trace is thinned as it grows
+        del due["trace.csv"]
     gaps = {
         name: f"it has {len(whole[name]):,} of its {due[name]:,} lines"
         for name in names

@@ -1,9 +1,10 @@
 """Takes serial lines from any kind of board, and keeps the score and the run folder."""
 
 import contextlib
+import dataclasses
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -12,6 +13,8 @@ import numpy as np
 
 from ranrc._experiment.network.faults import Fault
 from ranrc._experiment.plan import Plan
+from ranrc._problem.costs import Floats
+from ranrc._runs import progress
 from ranrc._runs.fleet import Fleet, Sighting
 from ranrc._runs.judge import Judge, Verdict
 from ranrc._runs.monitor import Monitor
@@ -20,7 +23,7 @@ from ranrc._runs.relay.sampling import Estimate, Sampling
 from ranrc._runs.summary import summarise
 from ranrc._runs.write_folder import FolderWriter
 
-_SAVE_EVERY_S = 1.0
+_SAVE_EVERY_S, _SAVING_SHARE = 1.0, 0.05
 _TRACEBACK_LINES = 40
 _CUT_SHORT = Verdict("interrupted", "the run was stopped before it finished")
 
@@ -28,11 +31,15 @@ _CUT_SHORT = Verdict("interrupted", "the run was stopped before it finished")
 class Recorder:
     """Use it as a context manager, from one thread. Times count from the start of the run."""
 
-    def __init__(self, plan: Plan, mode: str, folder: Path | None = None) -> None:
-        """`mode` is "emulated", "virtual" or "physical"."""
+    def __init__(
+        self, plan: Plan, mode: str, folder: Path | None = None, *, sampling_progress: bool = False
+    ) -> None:
+        """`mode` is as in `Boards`. A run with a folder always samples its progress."""
         self.monitor = Monitor(plan)
         self.verdict: Verdict | None = None
         self.damaged_lines = 0
+        self.traffic: progress.Traffic | None = None  # a simulated network keeps it
+        self.progress: list[progress.Point] | None = [] if folder or sampling_progress else None
         self._judge = Judge(self.monitor)
         self._sampling = Sampling(self.monitor)
         self._fleet = Fleet(self.monitor) if plan.experiment.standalone else None
@@ -40,8 +47,8 @@ class Recorder:
         self._mode = mode
         self.time_s = 0.0
         self._printed = {node: deque[bytes](maxlen=_TRACEBACK_LINES) for node in plan.nodes}
-        self._saved_at = time.monotonic()
-        self._writer = folder and FolderWriter(plan, folder, unbuffered=mode != "emulated")
+        has_boards = mode in ("virtual", "physical")
+        self._writer = folder and FolderWriter(plan, folder, unbuffered=has_boards)
         self._save()
 
     def __enter__(self) -> Self:
@@ -52,6 +59,7 @@ class Recorder:
     ) -> None:
         if isinstance(error, Exception):
             self.end(Verdict("failed", str(error)))
+        self._sample_progress(is_last=True)
         self._save()
         if self._writer:
             self._writer.close()
@@ -61,8 +69,7 @@ class Recorder:
 
         After the verdict, lines go only to the log, where a replay may need them.
         """
-        if self._writer:
-            self._writer.log(time_s, node, line)
+        self.log(time_s, node, line)
         record = decode(line)
         if self.verdict is not None:
             return record
@@ -84,6 +91,22 @@ class Recorder:
             self.monitor.take_report(time_s, record)
         self._printed[node].clear()
         return record
+
+    def log(self, time_s: float, node: int, line: bytes) -> None:
+        if self._writer:
+            self._writer.log(time_s, node, line)
+
+    def take_round(self, wakes: Sequence[tuple[float, int]], xs: Floats) -> None:
+        """The times and nodes of many ideal wakes, and each x as the method holds it."""
+        plan, monitor, before = self._plan, self.monitor, self.monitor.broadcasts
+        if plan.experiment.coordinates != "data":
+            xs = xs @ plan.coordinates.matrix.T + plan.coordinates.offset
+        self.time_s, errors = wakes[-1][0], monitor.take_round(wakes, xs)
+        if self._writer:
+            self._writer.trace_round(wakes, xs, before, errors)
+        if plan.experiment.broadcasts is None:
+            self._judge.take_round(wakes, xs)
+        self._end_if_long_enough()
 
     def take_sighting(self, time_s: float, node: int, sighting: Sighting) -> None:
         """Of a standalone node, which prints no records."""
@@ -115,9 +138,11 @@ class Recorder:
         elif self.verdict is None:
             self.time_s = time_s
             self._sampling.review(time_s)
-            self.monitor.note_silence(time_s)
+            if not self._plan.experiment.ideal:  # which is told of every death
+                self.monitor.note_silence(time_s)
             self.verdict = self._judge.review(time_s)
-        if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+        self._sample_progress()
+        if time.monotonic() > self._save_at:
             with contextlib.suppress(PermissionError):  # on Windows, while a reader has it open
                 self._save()
 
@@ -133,6 +158,7 @@ class Recorder:
     def summary(self) -> dict[str, Any]:
         summary = summarise(self.monitor, self.verdict or _CUT_SHORT, self._mode, self.time_s)
         summary |= self._fleet.summary() if self._fleet else {}
+        summary |= dataclasses.asdict(self.traffic) if self.traffic and not self._fleet else {}
         return {**summary, **self._sampling.summary(), "damaged_lines": self.damaged_lines}
 
     def _take_wake(self, time_s: float, wake: Wake) -> None:
@@ -160,11 +186,22 @@ class Recorder:
         if self._writer:
             x = np.append(state.x, state.own)
             self._writer.trace(time_s, node, x, monitor.broadcasts, monitor.error)
+        self._end_if_long_enough()
+
+    def _end_if_long_enough(self) -> None:
         wanted = self._plan.experiment.broadcasts
-        if wanted is not None and monitor.broadcasts >= wanted:
+        if wanted is not None and self.monitor.broadcasts >= wanted:
             self.verdict = self._judge.if_whole(Verdict("completed"))
 
+    def _sample_progress(self, is_last: bool = False) -> None:
+        if self.progress is not None and progress.is_due(self.monitor, self.progress, is_last):
+            self.progress.append(progress.measure(self.monitor, self.traffic, self.time_s))
+            if self._writer:
+                self._writer.note_progress(self.progress[-1])
+
     def _save(self) -> None:
-        self._saved_at = time.monotonic()
+        began = time.monotonic()
         if self._writer:
             self._writer.summarise(self.summary())
+        # The summary of a thousand nodes takes a while itself.
+        self._save_at = began + max(_SAVE_EVERY_S, (time.monotonic() - began) / _SAVING_SHARE)

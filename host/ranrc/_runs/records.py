@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ranrc._firmware_build.loader import load_firmware
 
 _codec = load_firmware().board.records
+WAKE_TAG: bytes = _codec.TAG + _codec.WAKE.encode()
 _SAMPLE_HEAD = struct.Struct(load_firmware().extras.relay.layout.SAMPLE_HEAD)
 
 

@@ -20,10 +20,11 @@ def summarise(monitor: Monitor, verdict: Verdict, mode: str, time_s: float) -> d
         parts.append(
             {
                 "nodes": nodes,
-                "x_star": plan.problem.solution(nodes).values,
+                "x_star": plan.target.solution(nodes).values,
                 "error": _if_finite(error),
             }
         )
+    frames = [] if plan.experiment.ideal else plan.load.frame_lengths
     owners = dict(zip(plan.problem.holders.tolist(), dataset.owners or (), strict=False))
     return {
         "format": FORMAT,
@@ -45,19 +46,22 @@ def summarise(monitor: Monitor, verdict: Verdict, mode: str, time_s: float) -> d
         "tolerance": plan.experiment.tolerance,
         "reachable_tolerance": plan.precision(plan.nodes).tolerance,
         "x": {str(node): x.tolist() for node, x in estimates.items()},
-        "x_star": plan.problem.solution(monitor.live or plan.nodes).values,
+        "x_star": plan.target.solution(monitor.live or plan.nodes).values,
         "error": _if_finite(monitor.error),
         "worst_coefficient": monitor.worst_coefficient(),
         "yardsticks": list(map(_if_finite, monitor.solution.yardstick.tolist())),
         "left_out": sorted(monitor.nodes.keys() - monitor.live),
+        "liars": sorted(monitor.liars),
         "broadcasts": monitor.broadcasts,
         "broadcasts_to_tolerance": monitor.broadcasts_to_tolerance,
         "time_s": round(time_s, 3),
         "period_ms": plan.period_ms,
-        "max_frame_bytes": max(plan.load.frame_lengths),
-        "frames_per_broadcast": len(plan.load.frame_lengths) * plan.load.copies,
+        "max_frame_bytes": max(frames, default=0),
+        "frames_per_broadcast": len(frames) * plan.load.copies,
         "restarts": monitor.restarts,
-        "unseen": sorted(monitor.live - estimates.keys()),  # taking part, but on no port
+        "unseen": sorted(
+            monitor.live - estimates.keys() - monitor.liars
+        ),  # taking part, but on no port
         "slow_nodes": monitor.slow_nodes(),
         "parts": parts,
         "events": monitor.events,

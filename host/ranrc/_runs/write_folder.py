@@ -7,7 +7,7 @@ import io
 import itertools
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,9 @@ from ranrc._files import NamedStream, write_atomically
 from ranrc._firmware_build.releases import DIGEST_FILE, firmware_digest
 from ranrc._inputs.cells import is_number
 from ranrc._problem.costs import Floats
+from ranrc._runs.progress import Point
+
+_NUMBERS_PER_STRIDE = 250_000
 
 
 def as_text_cell(name: str) -> str:
@@ -58,7 +61,7 @@ def claim_folder(path: Path | None, mode: str) -> Path:
 
 def write_plan(plan: Plan, path: Path) -> None:
     """The experiment with every input beside it, so that it runs again from there."""
-    dataset, cost, experiment = plan.problem.dataset, plan.problem.cost, plan.experiment
+    dataset, cost, experiment = plan.dataset, plan.problem.cost, plan.experiment
     header = list(dataset.feature_names)
     columns: list[Any] = dataset.features.T.tolist()
 
@@ -84,7 +87,6 @@ def write_plan(plan: Plan, path: Path) -> None:
         method="method.py" if plan.method.file else experiment.method,
         topology=topology if topology.lower() in TOPOLOGIES else "edges.txt",
     )
-    coordinates = {k: np.asarray(v).tolist() for k, v in vars(plan.coordinates).items()}
     files: dict[str, str | bytes] = {
         "experiment.toml": experiment_text(standalone),
         "data.csv": _csv(header, zip(*columns, strict=True)),
@@ -92,15 +94,19 @@ def write_plan(plan: Plan, path: Path) -> None:
             ["row", "node"], zip(dataset.row_numbers, plan.problem.holders, strict=True)
         ),
         "edges.txt": "".join(f"{sender} {receiver}\n" for sender, receiver in plan.graph.links),
-        DIGEST_FILE: firmware_digest(),
-        "nodes/coordinates.json": json.dumps(coordinates),
     }
+    if not experiment.ideal:
+        coordinates = {k: np.asarray(v).tolist() for k, v in vars(plan.coordinates).items()}
+        files |= {
+            DIGEST_FILE: firmware_digest(),
+            "nodes/coordinates.json": json.dumps(coordinates),
+        }
     if cost.source is not None:
         files["cost.py"] = cost.source
     if plan.method.file:
         files["method.py"] = plan.method.file.source
     files |= {f"nodes/modules/{name}.py": text for name, text in plan.user_modules.items()}
-    for node in () if experiment.standalone else plan.nodes:
+    for node in () if experiment.standalone or experiment.ideal else plan.nodes:
         files |= {f"nodes/{node}/{name}": data for name, data in plan.node_files(node).items()}
     for name, content in files.items():
         (path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -115,14 +121,15 @@ class FolderWriter:
     def __init__(self, plan: Plan, path: Path, *, unbuffered: bool) -> None:
         write_plan(plan, path)
         self._path = path
-        files = [
-            NamedStream(path / name, "w") for name in ("serial.log", "trace.csv", "errors.csv")
-        ]
-        self._streams = self._log, self._trace, self._errors = [
+        self._traced = 0  # rows
+        names = "serial.log", "trace.csv", "errors.csv", "progress.csv"
+        files = [NamedStream(path / name, "w") for name in names]
+        self._streams = self._log, self._trace, self._errors, self._progress = [
             file if unbuffered else io.BufferedWriter(file) for file in files
         ]
         self._trace.write(_csv(["time", "node", *plan.logged_columns], []).encode())
         self._errors.write(b"time,broadcasts,error\n")
+        self._progress.write(_csv([*Point._fields], []).encode())
 
     def log(self, time_s: float, node: int, line: bytes) -> None:
         self._log.write(b"%.4f %d %s\n" % (time_s, node, line))
@@ -130,6 +137,21 @@ class FolderWriter:
     def trace(self, time_s: float, node: int, x: Floats, broadcasts: int, error: float) -> None:
         self._trace.write(f"{time_s:.4f},{node},{format_x(x)}\n".encode())
         self._errors.write(b"%.4f,%d,%.4g\n" % (time_s, broadcasts, error))
+
+    def trace_round(
+        self, wakes: Sequence[tuple[float, int]], xs: Floats, before: int, errors: list[float]
+    ) -> None:
+        """With every digit of x. The longer the trace has grown, the fewer wakes it takes in."""
+        rows = zip(wakes, itertools.count(before + 1), errors, strict=False)
+        self._errors.write(b"".join([b"%.4f,%d,%.4g\n" % (w[0], k, e) for w, k, e in rows]))
+        stride = 1 << self._traced * xs.shape[1] // _NUMBERS_PER_STRIDE
+        chosen = slice(-before % stride, None, stride)
+        for (time_s, node), x in zip(wakes[chosen], xs[chosen].tolist(), strict=True):
+            self._trace.write(f"{time_s:.4f},{node},{','.join(map(repr, x))}\n".encode())
+            self._traced += 1
+
+    def note_progress(self, point: Point) -> None:
+        self._progress.write(",".join(map("{:.10g}".format, point)).encode() + b"\n")
 
     def summarise(self, summary: dict[str, Any]) -> None:
         for stream in self._streams:

@@ -65,7 +65,9 @@ class Grid:
             raise RanrcError(f"this grid has {count:,} runs; the limit is {MAX_RUNS:,}")
         self._methods = [_normal("method", name) for name in axes.get("method", [base.method])]
         self._declared = {
-            name: own_method.parameters(own_method.read_method(name))
+            name: own_method.parameters(
+                own_method.read_method(name, base.ideal or True in axes.get("ideal", ()))
+            )
             for name in dict.fromkeys(self._methods)
             if name not in METHODS
         }

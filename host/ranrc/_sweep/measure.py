@@ -1,41 +1,33 @@
-"""Emulates one run, and notes how its error fell with the broadcasts and the bytes sent."""
+"""Simulates one run, and notes how it went along the way."""
 
 from typing import Any
 
 import numpy as np
 
-from ranrc._emulation.network import EmulatedBoards, EmulatedNetwork
 from ranrc._experiment.plan import Plan
+from ranrc._ideal.network import simulator_for
 from ranrc._runs.recorder import Recorder
+from ranrc._runs.sweep_table import curve_cell
 
-_CURVE_POINTS = 100  # at most; they are even on a logarithmic axis
+_EVEN_POINTS, _EARLY_POINTS = 70, 30  # at most; for a linear and for a logarithmic axis
 
 
 def measure(plan: Plan) -> dict[str, Any]:
     """The run's summary, with the further results of a sweep's table."""
-    samples: list[tuple[int, int, float]] = []
-    with Recorder(plan, EmulatedBoards.mode) as recorder:
-        network, monitor = EmulatedNetwork(plan, recorder), recorder.monitor
-
-        def sample() -> None:
-            samples.append((monitor.broadcasts, network.air.bytes, monitor.error))
-
-        with network.powered():
-            network.run(sample)
-        sample()
-
-    broadcasts, sent, _ = zip(*samples, strict=True)
-    cost = monitor.broadcasts_to_tolerance
-    return recorder.summary() | {
-        "bytes": sent[-1],
+    boards = simulator_for(plan)
+    with Recorder(plan, boards.mode, sampling_progress=True) as recorder:
+        boards.run(plan, recorder)
+    summary, points = recorder.summary(), recorder.progress or []
+    broadcasts, sent = (np.array([0, *(point[at] for point in points)]) for at in (0, 1))
+    cost, last = recorder.monitor.broadcasts_to_tolerance, max(broadcasts[-1], 1)
+    wanted = np.append(np.linspace(1, last, _EVEN_POINTS), np.geomspace(1, last, _EARLY_POINTS))
+    chosen = np.unique(np.searchsorted(broadcasts[1:], wanted)) if points else ()
+    return summary | {
+        "bytes": int(sent[-1]),
         "bytes_to_tolerance": cost and round(np.interp(cost, broadcasts, sent)),
         "tolerance_used": plan.experiment.tolerance,
-        "curve": _curve([s for s in samples if s[0] >= plan.graph.size and np.isfinite(s[-1])]),
+        "curve": curve_cell(points[at] for at in chosen if np.isfinite(points[at].error)),
+        "run_kind": boards.mode,
+        "messages_sent": summary.get("messages"),
+        "final_x": np.mean([*summary["x"].values()], axis=0).tolist() if summary["x"] else None,
     }
-
-
-def _curve(samples: list[tuple[int, int, float]]) -> str:
-    if not samples:
-        return ""
-    chosen = np.unique(np.geomspace(1, len(samples), _CURVE_POINTS).round().astype(int)) - 1
-    return " ".join("{}/{}/{:.2e}".format(*samples[at]) for at in chosen)

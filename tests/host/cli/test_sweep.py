@@ -65,7 +65,7 @@ def test_a_row_has_the_bytes_and_the_curve_of_its_run():
         ("broadcasts_to_tolerance", "bytes_to_tolerance"),
     ):
         assert int(row[sent]) == pytest.approx(summary[count] * frame, abs=3 * frame)
-    broadcasts, sent, error = map(float, row["curve"].split()[-1].split("/"))
+    broadcasts, sent, error = map(float, row["curve"].split()[-1].split("/")[:3])
     assert (broadcasts, sent) == (summary["broadcasts"], int(row["bytes"]))
     assert error == pytest.approx(summary["error"], rel=0.01)
 
@@ -145,7 +145,7 @@ def test_ctrl_c_keeps_the_finished_runs(monkeypatch, capsys):
     assert "the same command does the rest" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("lost_bytes", "redone"), [(0, []), (1, [2]), (30, [2]), (200, [1, 2])])
+@pytest.mark.parametrize(("lost_bytes", "redone"), [(0, []), (1, [2]), (30, [2]), (400, [1, 2])])
 def test_a_torn_table_is_completed_to_the_same_bytes(started, lost_bytes, redone):
     run("--seeds 3")
     whole = TABLE.read_bytes()

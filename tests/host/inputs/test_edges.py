@@ -66,7 +66,7 @@ def test_a_column_headed_loss_is_kept(read):
         ("from to loss\n1 2 25", "line 2: .* needs a loss from 0 to 1"),
         ("from to loss\n1 2 0\n2 1", "line 3: .* needs a loss"),
         ("from to loss\n1 2 0\n1 2 1", "line 3: this link has another loss"),
-        ("1 256", "no node 256"),
+        ("1 2001", "no node 2001"),
         ("l 2\n2 1", "line 1: 'l' is not a node number"),
         ("1 2\na b", "line 2: 'a' is not"),
         ("1 2.5", "'2.5' is not"),

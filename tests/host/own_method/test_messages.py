@@ -97,3 +97,62 @@ def test_everyday_python_replays_bit_for_bit_from_virtual_boards(method_file, ca
     copy = Path("run/method.py")
     copy.write_text(copy.read_text().replace("1.2345678e-5", "2e-5"))
     assert main(["replay", "run"]) == 1
+
+
+@pytest.mark.parametrize("ideal", [False, True])
+def test_bytes_arrive_as_they_were_sent_and_silence_is_counted_apart(method_file, ideal):
+    wake = """
+        self.wakes += 1
+        return (None, b"", b"\\0", bytearray(range(250)), [1.0])[self.wakes % 5]
+    """
+    receive = """
+        is_sound = numbers in (b"", b"\\0", bytes(range(250)), [1.0])
+        print("got", len(numbers), int(isinstance(numbers, bytes)), int(is_sound))
+    """
+    options = SMALL | {"nodes": 2, "loss": 0, "broadcasts": 100, "ideal": ideal}
+    summary = ranrc.emulate(method=method_file(wake, receive), out="run", **options)
+    assert set(printed("got")) == {(0, 1, 1), (1, 1, 1), (250, 1, 1), (1, 0, 1)}
+    silent = sum(node["wakes"] // 5 for node in summary["nodes"].values())
+    assert (summary["messages"], summary["silent_wakes"]) == (100 - silent, silent)
+    per_cycle = 251 + 8 if ideal else 251 + 4 + 6 * 26
+    assert summary["bytes"] == pytest.approx(20 * per_cycle, abs=per_cycle)
+
+
+def test_packed_floats_and_a_lie_replay_from_virtual_boards(method_file, capsys):
+    wake = "self.wakes += 1\nreturn pack('<fb', 1 / self.wakes, 3) if self.wakes % 2 else self.x"
+    receive = """
+        a, b = unpack("<fb", numbers) if isinstance(numbers, bytes) else numbers[:2]
+        self.x[0] = (self.x[0] + a * a * a - a * a) % 7 + b
+    """
+    file = method_file(wake, receive, top="from struct import pack, unpack")
+    options = {"method": file, "broadcasts": 60, "period_ms": 20, "liar": 2, "lie": 0.3}
+    summary_of(capsys, "run", "--virtual", *flags_of(SMALL | options), "--out", "run")
+    assert main(["replay", "run"]) == 0
+
+
+@pytest.mark.parametrize("ideal", [False, True])
+def test_delays_vary_but_keep_the_order_and_the_losses(method_file, ideal):
+    wake = "self.wakes += 1\nreturn [self.wakes]"
+    file = method_file(wake, "print('got', sender, numbers[0], self.wakes)")
+    heard = {}
+    for jitter_ms in (0, 1000):
+        options = {"nodes": 2, "broadcasts": 140, "jitter_ms": jitter_ms, "ideal": ideal}
+        ranrc.emulate(method=file, out="run", **SMALL | options)
+        heard[jitter_ms] = [row[1:] for row in printed("got") if row[0] == 1 and row[1] < 50]
+        Path("run").rename(f"run{jitter_ms}")
+    assert [sent for sent, _ in heard[0]] == [sent for sent, _ in heard[1000]]
+    prompt, late = ({now - sent for sent, now in rows} for rows in heard.values())
+    assert max(prompt) + 4 < max(late) <= max(prompt) + 12
+    assert len(late) > 4
+    assert main(["replay", "run1000"]) == (2 if ideal else 0)
+
+
+@pytest.mark.parametrize("ideal", [False, True])
+def test_a_liar_falsifies_all_that_it_sends(method_file, ideal):
+    wake = "self.wakes += 1\nreturn b'\\x02' if self.wakes % 2 else [2.0]"
+    file = method_file(wake, "print('got', sender, numbers[0])", init="self.x[0] = node.id**30")
+    options = SMALL | {"liar": [3], "lie": -4, "broadcasts": 30, "ideal": ideal}
+    summary = ranrc.emulate(method=file, out="run", **options)
+    assert set(printed("got")) == {(1, 2), (2, 2), (3, -8), (3, 253)}
+    assert (summary["liars"], summary["unseen"], list(summary["x"])) == ([3], [], ["1", "2"])
+    assert summary["error"] < 2**30

@@ -15,6 +15,8 @@ class Adapter(Method):
     """`x` holds the bits of float32 numbers. `message` is what the last wake wants sent."""
 
     bad_numbers = 0  # they end the run instead
+    is_raw = False  # `message` holds the user's own bytes, and not numbers
+    lie: float | None = None  # a factor on all that it sends
 
     def __init__(self, kind: type, params: dict, view: View, watchdog: Watchdog) -> None:
         self.payload = bytearray()
@@ -35,19 +37,30 @@ class Adapter(Method):
             self._take_x()
 
     def wake(self, listeners: int) -> None:
-        numbers = self._call(self._own.wake)
+        sent, lie = self._call(self._own.wake), self.lie
         self._take_x()
-        self.message = None
-        if numbers is not None:
-            self.message = bytes(_floats(numbers, "wake must return None or a list of numbers"))
-            if len(numbers) > MOST_NUMBERS:
-                raise ValueError(
-                    "wake must return at most %d numbers, not %d" % (MOST_NUMBERS, len(numbers))
-                )
+        self.message, self.is_raw = None, isinstance(sent, (bytes, bytearray))
+        if self.is_raw:
+            self.message = bytes(sent if lie is None else [255 - byte for byte in sent])
+        elif sent is not None:
+            sent = _floats(sent, "wake must return None, bytes or a list of numbers")
+            self.message = bytes(sent if lie is None else array("f", [lie * n for n in sent]))
+        if self.message and len(self.message) > 4 * MOST_NUMBERS:
+            most = (4 * MOST_NUMBERS, "bytes") if self.is_raw else (MOST_NUMBERS, "numbers")
+            raise ValueError("wake must return at most %d %s, not %d" % (most + (len(sent),)))
+
+    def expect(self, kind: type | None) -> None:
+        """What the next payload stands for: bytes, a list, or silence."""
+        self._incoming = kind
 
     def receive(self, sender: int, payload: bytearray, previous: bytearray) -> None:
-        if len(payload) != 1:  # the lone byte of a silent wake
-            self._call(self._own.receive, sender, list(array("f", bytes(payload))))
+        if self._incoming:
+            raw = bytes(payload)
+            self._call(
+                self._own.receive,
+                sender,
+                raw if self._incoming is bytes else list(array("f", raw)),
+            )
             self._take_x()
 
     def _call(self, function, *arguments, **params):  # noqa: ANN001, ANN002, ANN003, ANN202

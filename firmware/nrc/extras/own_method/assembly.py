@@ -36,6 +36,8 @@ def build(settings: dict, shard: Shard, seal: Seal, boot: int) -> tuple[MessageN
 
         view._projection = Projection()  # type: ignore[assignment]
     adapter = Adapter(module.Method, params, view, module._watchdog)
+    if identity in own.get("liars", ()):
+        adapter.lie = _reals(own["lie"])[0]
     method = adapter
     if settings["cost"] == "reduced":
         method = Logged(adapter, reduced, lambda x: cost.expand(list(x), 0))  # type: ignore[assignment]

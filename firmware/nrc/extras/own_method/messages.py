@@ -1,6 +1,7 @@
 """A node whose messages vary in length.
 
 Each frame's body is one byte, holding its part and the number of parts, and then float32 numbers.
+With `_RAW` in place of the part, the user's own bytes follow instead.
 A silent wake sends a frame of no parts, so that listeners do not give up the link.
 """
 
@@ -12,6 +13,7 @@ from nrc.frames import HEADER_BYTES, PART_AT, TAG_BYTES, VERSION
 from nrc.node import Inbox, Node
 
 PIECE_BYTES = const(224)
+_RAW = const(15)
 MOST_PARTS = (4 * MOST_NUMBERS + PIECE_BYTES - 1) // PIECE_BYTES
 
 
@@ -31,15 +33,19 @@ class MessageNode(Node):
 
     def _frame(self, part: int, parts: int, piece: bytes) -> bytearray:
         frame = frames.blank(1 + len(piece))
-        self._fill(frame, part, bytes((part << 4 | parts,)) + piece)
+        self._fill(
+            frame, part, bytes(((_RAW if self.method.is_raw else part) << 4 | parts,)) + piece
+        )
         return frame
 
     def _join(self, inbox: Inbox, part: int, body: memoryview) -> memoryview | None:
         parts = body[0] & 15
+        self.method.expect((bytes if body[0] >> 4 == _RAW else list) if parts else None)
         return inbox.join(body[1:], part, parts, PIECE_BYTES) if parts else body
 
     def _is_ours(self, frame: bytes | bytearray) -> bool:
         piece_bytes = len(frame) - HEADER_BYTES - TAG_BYTES - 1
         if piece_bytes < 0 or frame[PART_AT] >= MOST_PARTS:
             return super()._is_ours(frame)
-        return frame[0] == VERSION and frame[1] == self.seal.mark and piece_bytes % 4 == 0
+        is_whole = piece_bytes % 4 == 0 or frame[HEADER_BYTES] >> 4 == _RAW
+        return frame[0] == VERSION and frame[1] == self.seal.mark and is_whole

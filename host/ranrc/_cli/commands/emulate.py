@@ -8,6 +8,7 @@ examples:
   ranrc emulate --topology ring --loss 0.4       a one-way ring with bad links
   ranrc emulate --data sales.csv --target price  your own table
   ranrc emulate --fault kill:3@10s --fault revive:3@40s
+  ranrc emulate --ideal --method mine.py         in float64, with no firmware
   ranrc emulate --like runs/desk                 a recorded run, with its measured losses
 """
 
@@ -24,10 +25,10 @@ from ranrc._cli.experiment_options import (
 )
 from ranrc._cli.results import announce, conclude
 from ranrc._console import err
-from ranrc._emulation.network import EmulatedBoards
 from ranrc._errors import RanrcError
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.plan import Plan
+from ranrc._ideal.network import simulator_for
 from ranrc._runs.read_folder import gaps_in, like
 from ranrc._runs.recorder import Recorder
 from ranrc._runs.write_folder import claim_folder
@@ -46,7 +47,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     plan = Plan(_experiment(args))
-    folder = claim_folder(args.out, "emulated")
+    boards = simulator_for(plan)
+    folder = claim_folder(args.out, boards.mode)
     if not args.json:
         announce(plan)
     progress = Progress(
@@ -57,11 +59,11 @@ def execute(args: argparse.Namespace) -> int:
         transient=True,
         disable=args.json or not err.is_terminal,
     )
-    recorder = Recorder(plan, "emulated", folder)
+    recorder = Recorder(plan, boards.mode, folder)
     monitor = recorder.monitor
     task = progress.add_task("", total=plan.experiment.broadcasts, error=monitor.error)
     with contextlib.suppress(KeyboardInterrupt), recorder, progress:
-        EmulatedBoards().run(
+        boards.run(
             plan,
             recorder,
             lambda _: progress.update(task, completed=monitor.broadcasts, error=monitor.error),
@@ -71,7 +73,7 @@ def execute(args: argparse.Namespace) -> int:
 
 def _experiment(args: argparse.Namespace) -> Experiment:
     if args.like is None:
-        return experiment_from(args)
+        return experiment_from(args, may_be_ideal=True)
     if args.experiment is not None or args.loss is not None:
         raise RanrcError(
             "--like sets the experiment and its losses; give no file or --loss with it"
@@ -79,4 +81,4 @@ def _experiment(args: argparse.Namespace) -> Experiment:
     experiment = like(args.like)
     for gap in gaps_in(args.like):
         err.print(f"warning: {gap}")
-    return experiment_from(args, experiment)
+    return experiment_from(args, experiment, may_be_ideal=True)

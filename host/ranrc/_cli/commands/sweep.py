@@ -67,7 +67,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _grid(args: argparse.Namespace) -> Grid:
-    base, axes = experiment_from(args), parse_axes(args.vary)
+    base, axes = experiment_from(args, may_be_ideal=True), parse_axes(args.vary)
     if args.seeds is not None and "seed" in axes:
         raise RanrcError("give either --seeds or --vary seed=…, not both")
     seeds = {} if args.seeds is None else {"seed": range(base.seed, base.seed + args.seeds)}

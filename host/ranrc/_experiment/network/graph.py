@@ -5,16 +5,18 @@ import math
 import random
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import networkx as nx
+import numpy as np
 
 from ranrc._errors import RanrcError
 
 Link = tuple[int, int]  # sender, receiver
 
 TOPOLOGIES = ("geometric", "ring", "complete")
-MAX_NODES = 255
-MAX_LINKS = 4096
+MAX_NODES = 255  # a frame has one byte for its sender
+MAX_LINKS, MAX_IDEAL_LINKS = 4096, 100_000
 _PAPER_RADIUS, _PAPER_NODES = 0.35, 15
 
 
@@ -31,10 +33,25 @@ class Graph:
         return range(1, self.size + 1)
 
     def sources(self, node: int) -> list[int]:
-        return [sender for sender, receiver in self.links if receiver == node]
+        return list(self._sources.get(node, ()))
 
     def diameter(self) -> int:
-        return int(nx.diameter(_directed(self.nodes, self.links)))
+        """By spreading one bit for each node, which is far faster than a search from each."""
+        heard = [1 << node for node in range(self.size + 1)]
+        for hops in itertools.count():
+            before = heard[:]
+            for sender, receiver in self.links:
+                heard[receiver] |= before[sender]
+            if heard == before:
+                return hops
+        raise AssertionError
+
+    @cached_property
+    def _sources(self) -> dict[int, list[int]]:
+        sources: dict[int, list[int]] = {}
+        for sender, receiver in self.links:
+            sources.setdefault(receiver, []).append(sender)
+        return sources
 
 
 def strong_parts(nodes: Iterable[int], links: Iterable[Link]) -> list[list[int]]:
@@ -48,19 +65,19 @@ def name_nodes(nodes: Iterable[int]) -> str:
     return f"node{'s' * (len(names) > 1)} {', '.join(names)}"
 
 
-def generate(topology: str, size: int, seed: int) -> Graph:
+def generate(topology: str, size: int, seed: int, is_ideal: bool = False) -> Graph:
     nodes = range(1, size + 1)
     if topology == "geometric":
         return _geometric(size, random.Random(f"graph {seed}"))
     if topology == "ring":
         return from_links(size, [(node, node % size + 1) for node in nodes if size > 1])
-    return from_links(size, itertools.permutations(nodes, 2))
+    return from_links(size, itertools.permutations(nodes, 2), is_ideal)
 
 
-def from_links(size: int, links: Iterable[Link]) -> Graph:
+def from_links(size: int, links: Iterable[Link], is_ideal: bool = False) -> Graph:
     graph = Graph(size, tuple(sorted(links)))
-    if len(graph.links) > MAX_LINKS:
-        raise RanrcError(f"the graph has {len(graph.links)} links; the limit is {MAX_LINKS}")
+    if len(graph.links) > (limit := MAX_IDEAL_LINKS if is_ideal else MAX_LINKS):
+        raise RanrcError(f"the graph has {len(graph.links)} links; the limit is {limit}")
     _, *cut_off = strong_parts(graph.nodes, graph.links)
     if cut_off:
         raise RanrcError(
@@ -83,10 +100,13 @@ def _geometric(size: int, stream: random.Random) -> Graph:
     nodes = range(1, size + 1)
     for attempt in itertools.count(1):
         at = {node: (stream.random(), stream.random()) for node in nodes}
-        pairs = itertools.permutations(nodes, 2)
-        links = tuple((i, j) for i, j in pairs if math.dist(at[i], at[j]) < radius)
+        x, y = np.array([*at.values()]).T
+        is_near = (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2 < radius**2
+        links = tuple((i + 1, j + 1) for i, j in np.argwhere(is_near).tolist() if i != j)
         if len(strong_parts(nodes, links)) == 1:
             break
-        if size > _PAPER_NODES and attempt % 10 == 0:
-            radius *= 1.01  # large sparse graphs are seldom connected
+        if size > MAX_NODES:  # large sparse graphs are seldom connected
+            radius *= 1.03
+        elif size > _PAPER_NODES and attempt % 10 == 0:
+            radius *= 1.01
     return Graph(size, links, at)

@@ -22,6 +22,7 @@ class Wanted:
     shard_by: str | None = None
     has_target: bool = True
     words_in_target: bool = False  # two words, for two classes
+    for_boards: bool = True  # which hold few coefficients
 
     @property
     def names(self) -> list[str]:

@@ -26,16 +26,25 @@ class GeneralEncoding(Encoding):
     problem: GeneralProblem
     remedy = "centre the columns, or start nearer to an entry of x that has a large offset"
 
-    def __init__(self, problem: GeneralProblem, *, in_floats: bool, with_radius: bool) -> None:
+    def __init__(
+        self,
+        problem: GeneralProblem,
+        *,
+        in_floats: bool,
+        with_radius: bool,
+        for_boards: bool = True,
+    ) -> None:
         """Whether the method holds x in floats, and whether it steps within a trust radius."""
         self.problem, self._in_floats, self._with_radius = problem, in_floats, with_radius
         path, solution = problem.cost.path, problem.solution(problem.nodes)
         if solution.why_none:
             raise RanrcError(f"{path}: {solution.why_none}")
         self._check_unique(solution.open_directions)
+        self.scaling = self._choose_scaling()
+        if not for_boards:
+            return
         self.modules = {"user_term": problem.code.module(of_squares=with_radius)}
         compile_module(self.modules["user_term"], f"the code derived from {path}", None)
-        self.scaling = self._choose_scaling()
         self.shards = {node: self._encode_shard(node) for node in problem.nodes}
         self._check_on_nodes(problem.cost.start, "at START")
         self._check_on_nodes(solution.x, "at its minimum")

@@ -1,7 +1,7 @@
 """The sum of a user's term over all rows, and its minima. Searches count from the origin."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -57,6 +57,9 @@ class GeneralProblem(Problem):
         lower = np.tril_indices(self.size)
         hessian[lower] = hessian.T[lower] = sums[1 + self.size :]
         return Expansion(float(sums[0]), sums[1 : 1 + self.size], hessian)
+
+    def value(self, nodes: Collection[int], x: Floats) -> float:
+        return self._expand_at(nodes, x).value
 
     def hessian(self, nodes: Sequence[int], x: Floats, transform: Floats) -> Floats:
         return np.asarray(transform.T @ self._expand_at(nodes, x).hessian @ transform)
