@@ -83,7 +83,7 @@ class Board:
             from nrc.extras.relay.sampler import Sampler
 
             self._relay = Sampler(self.node, self.radio, settings["experiment"])
-        gc.threshold(-1)  # undoes main.py's
+        gc.threshold(settings.get("garbage", -1))  # undoes main.py's
         self._console.introduce()
 
     def run(self) -> None:

@@ -60,10 +60,15 @@ def solve(triangle: list[int], vector: list[int], shift: int, part: int = 0) -> 
 
     None unless the matrix is then positive definite.
     """
-    size, vector = len(vector), list(vector)
-    rows = lower_rows(triangle, size)
+    rows = lower_rows(triangle, len(vector))
     for row in rows:
         row[-1] += shift + (part and abs(row[-1]) // part)
+    return eliminate(rows, list(vector))
+
+
+def eliminate(rows: list[list[int]], vector: list[int]) -> list[int] | None:
+    """As `solve`, for a triangle that is cut into its rows. It overwrites both."""
+    size = len(vector)
     for k in range(size):
         pivot = rows[k][k]
         if pivot <= 0:

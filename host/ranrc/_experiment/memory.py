@@ -5,17 +5,22 @@ from ranrc._experiment.plan import Plan
 # Wi-Fi allocates up to 1.6 kB for each frame that waits. This is a margin, not a measurement.
 LEAST_INTERNAL_RAM_BYTES = 16_000
 
+# Between collections, with constraints. Else a large solve strews its long integers over all the
+# heap, and leaves no gap for a list.
+GARBAGE_BYTES = 8000
+
 # Modules and small objects, as measured on a 32-bit build.
 _CORE_BYTES = 39_000
 _OTHER_METHOD_BYTES = 7000
 _OTHER_COST_BYTES = 8000
-_CONSTRAINTS_BYTES = 10_000
+_GENERAL_AUTO_BYTES = 11_000
+_CONSTRAINTS_BYTES = 16_000
 _RELAY_CODE_BYTES = 8000
 _WORKING_BYTES = 3000  # for the garbage of one wake
 _RELAY_BYTES_PER_NODE = 160  # for a sample, beyond its x
 _BYTES_PER_SOURCE = 200
 _BYTES_PER_ROW = 250  # of the constraints, beyond its normal
-_BYTES_PER_LONG_ENTRY = 80  # of the matrices in their solve
+_BYTES_PER_LONG_ENTRY = 60  # of the matrices in their solve
 _BYTES_PER_LINK = 8
 
 
@@ -43,6 +48,7 @@ def heap_needed(plan: Plan, node: int, *, relaying: bool = False) -> int:
         code += _CONSTRAINTS_BYTES + len(constraints.edges) * (8 * size + _BYTES_PER_ROW)
         code += _BYTES_PER_LONG_ENTRY * size * size
     code += _OTHER_METHOD_BYTES * (plan.method.name != "auto")
+    code += _GENERAL_AUTO_BYTES * (plan.method.name == "auto" and plan.coordinates.floats)
     code += _OTHER_COST_BYTES * (plan.problem.cost.name != "huber")
     samples = plan.graph.size * (_RELAY_BYTES_PER_NODE + 4 * len(plan.logged_columns))
     relay = _RELAY_CODE_BYTES + samples if relaying else 0

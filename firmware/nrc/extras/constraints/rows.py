@@ -11,7 +11,8 @@ from math import ldexp
 
 from micropython import const
 
-from nrc.extras.longs import digits, dot, peak, plus, solve
+from nrc.extras.linear import lower_rows
+from nrc.extras.longs import digits, dot, eliminate, peak, plus
 
 BITS = const(52)  # after a normal's point
 # A spring is 2^60 times as stiff as the matrix. A softer one would give where two rows meet at an
@@ -113,18 +114,18 @@ class Rows:
         stiffness: int,
     ) -> list[int] | None:
         """With every row kept on its side."""
-        matrix = [entry << BITS for entry in matrix]
+        # In rows, since long integers strewn over the heap leave no gap for a long list.
+        lower = [[entry << BITS for entry in row] for row in lower_rows(matrix, self._size)]
         for k in range(self.count):
             if sides[k] == _HELD:
-                normal, at = self.normal(k), 0
-                for i, entry in enumerate(normal):
+                normal = self.normal(k)
+                for row, entry in zip(lower, normal):
                     spring = stiffness * entry
-                    for j in range(i + 1 if entry else 0):
-                        matrix[at + j] += spring * normal[j]
-                    at += i + 1
+                    for j in range(len(row) if entry else 0):
+                        row[j] += spring * normal[j]
         forces = [mu if side else stiffness * gap for side, mu, gap in zip(sides, mus, gaps)]
         pairs = zip(pull, self._combined(forces))
-        return solve(matrix, [(own << BITS) - force << _FINE for own, force in pairs], 0)
+        return eliminate(lower, [(own << BITS) - force << _FINE for own, force in pairs])
 
 
 def _range(price: int | None, weight: tuple) -> tuple:
