@@ -14,6 +14,7 @@ from ranrc._experiment.network.graph import name_nodes
 from ranrc._report import tables
 from ranrc._report.lettering import is_drawable
 from ranrc._report.plots.sweeps import is_too_large
+from ranrc._report.quality.scores import Quality
 from ranrc._report.run import Run, all_columns
 from ranrc._report.sweep import BYTES, Sweep
 
@@ -26,11 +27,19 @@ class _Picture(NamedTuple):
     height: int
 
 
-def render_runs(runs: Sequence[Run], pictures: Mapping[str, bytes]) -> str:
+def render_runs(
+    runs: Sequence[Run], qualities: Mapping[Run, Quality | str], pictures: Mapping[str, bytes]
+) -> str:
     columns = all_columns(runs)
     lacks_font = not is_drawable("".join(columns))
     return _render(
-        "runs.html", pictures, runs=runs, columns=columns, lacks_font=lacks_font, tables=tables
+        "runs.html",
+        pictures,
+        runs=runs,
+        qualities=qualities,
+        columns=columns,
+        lacks_font=lacks_font,
+        tables=tables,
     )
 
 

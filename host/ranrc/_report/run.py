@@ -29,6 +29,7 @@ class Fit(NamedTuple):
 class Run:
     number: int  # from 1, in the order given
     name: str
+    folder: Path
     summary: dict[str, Any]
     experiment: Experiment
     errors: Floats  # rows of time, broadcasts, error
@@ -100,6 +101,7 @@ def _load(folder: Path, number: int, name: str) -> Run:
     return Run(
         number,
         tidy(name),
+        folder,
         summary,
         read_experiment(folder / "experiment.toml"),
         errors=read_numbers(folder / "errors.csv", 3),

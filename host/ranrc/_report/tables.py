@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from ranrc._experiment.options import OPTIONS
 from ranrc._problem.costs import Floats
 from ranrc._problem.problem import length_of
+from ranrc._report.quality.scores import Quality
 from ranrc._report.run import Run
 from ranrc._report.sweep import BROADCASTS, Spread, Sweep, grouped, spread
 from ranrc._runs.monitor import COUNTERS
@@ -35,12 +36,14 @@ class Coefficient(NamedTuple):
     median: float | None  # of the nodes
     optimum: float
     furthest: float | None  # of any node from the optimum
+    standard_error: float | None
 
 
 class Model(NamedTuple):
     run: Run
     part: list[int] | None  # None for the whole network
     coefficients: dict[str, Coefficient]
+    has_errors: bool
 
 
 class Health(NamedTuple):
@@ -82,17 +85,20 @@ def sweep_results(sweep: Sweep) -> list[Result]:
     ]
 
 
-def models(runs: Sequence[Run]) -> list[Model]:
+def models(qualities: Mapping[Run, Quality | str]) -> list[Model]:
     found = []
-    for run in runs:
+    for run, quality in qualities.items():
+        errors = quality.errors if isinstance(quality, Quality) else None
         for nodes, estimates, optimum in run.fits()[:MOST_PARTS]:
             medians = furthest = [None] * len(optimum)
             if len(estimates):
                 medians = np.median(estimates, axis=0).tolist()
                 furthest = np.abs(estimates - optimum).max(axis=0).tolist()
-            rows = map(Coefficient, medians, optimum.tolist(), furthest)
+            each_error = [None] * len(optimum) if errors is None else errors.tolist()
+            rows = map(Coefficient, medians, optimum.tolist(), furthest, each_error)
             part = nodes if run.is_split else None
-            found.append(Model(run, part, dict(zip(run.columns, rows, strict=True))))
+            by_name = dict(zip(run.columns, rows, strict=True))
+            found.append(Model(run, part, by_name, errors is not None))
     return found
 
 
@@ -165,6 +171,8 @@ def _settings(run: Run) -> dict[str, str]:
 
 
 def _as_text(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_as_text, value))
     if value is None or isinstance(value, bool):
         return "yes" if value else ""
     return f"{value:g}" if isinstance(value, float) else str(value)

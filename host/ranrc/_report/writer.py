@@ -1,5 +1,6 @@
 """Writes a report: the plots, then the page that holds them."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -12,7 +13,8 @@ from ranrc._errors import RanrcError
 from ranrc._files import write_atomically
 from ranrc._report.lettering import font_settings
 from ranrc._report.page import render_runs, render_sweep
-from ranrc._report.plots import coefficients, errors, links, own, sweeps
+from ranrc._report.plots import coefficients, errors, links, own, residuals, sweeps
+from ranrc._report.quality.scores import Quality, assess
 from ranrc._report.run import Run, all_columns, load_runs
 from ranrc._report.style import save, styled
 from ranrc._report.sweep import Sweep, load_sweep
@@ -32,8 +34,10 @@ def write_report(paths: Sequence[Path], out: Path | None = None) -> Path:
             out, _sweep_figures(sweep), [*sweep.axes, *words], partial(render_sweep, sweep)
         )
     runs = load_runs(paths)
-    words = {*all_columns(runs), *(run.name for run in runs)}
-    return _write(out or paths[0], _run_figures(runs), list(words), partial(render_runs, runs))
+    words = {*all_columns(runs), *(word for run in runs for word in (run.name, run.subject))}
+    qualities = {run: assess(run) for run in runs}
+    figures = itertools.chain(_run_figures(runs), _quality_figures(qualities))
+    return _write(out or paths[0], figures, list(words), partial(render_runs, runs, qualities))
 
 
 def _write(
@@ -79,6 +83,13 @@ def _run_figures(runs: Sequence[Run]) -> Figures:
         yield f"graph-{run.number}", links.graph(run, scale)
         if links.needs_matrix(run):
             yield f"loss-{run.number}", links.matrix(run, scale)
+
+
+def _quality_figures(qualities: Mapping[Run, Quality | str]) -> Figures:
+    for run, quality in qualities.items():
+        if isinstance(quality, Quality):
+            yield f"predicted-{run.number}", residuals.predicted_against_measured(run, quality)
+            yield f"residuals-{run.number}", residuals.residuals_by_node(quality)
 
 
 def _sweep_figures(sweep: Sweep) -> Figures:

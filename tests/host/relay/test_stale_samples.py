@@ -6,16 +6,15 @@ from pathlib import Path
 import pytest
 
 from ranrc._cli.results import conclude
-from ranrc._runs.records import _SAMPLE_HEAD, Samples
+from ranrc._runs.records import _SAMPLE_HEAD, Samples, _codec
 from support.small_networks import SmallNetwork
-from support.token_nodes import firmware
 
 
 def line_of(sample):
     length = _SAMPLE_HEAD.size + len(sample.body)
     head = _SAMPLE_HEAD.pack(length, *sample[:3], 0, sample.order, sample.state)
     text = binascii.b2a_base64(head + sample.body, newline=False).decode()
-    return firmware.board.records.line(firmware.board.records.RELAYED, text).encode()
+    return _codec.line(_codec.RELAYED, text).encode()
 
 
 def with_an_old_board(network, successor_is_heard):

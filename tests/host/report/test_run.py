@@ -6,6 +6,7 @@ import pytest
 from ranrc import RanrcError
 from ranrc._experiment.plan import Plan
 from ranrc._report import tables
+from ranrc._report.quality.scores import assess
 from ranrc._report.run import all_columns, load_runs
 from ranrc._runs.read_folder import like
 
@@ -54,7 +55,7 @@ def test_a_twin_has_the_columns_of_its_original(folders, awkward_names):
 
 def test_each_part_of_a_split_run_stands_beside_its_own_optimum(folders):
     (run,) = load_runs([folders["split"]])
-    first, second = tables.models([run])
+    first, second = tables.models({run: assess(run)})
     assert (first.part, second.part) == ([1], [2])
     slopes = first.coefficients["RM"], second.coefficients["RM"]
     assert [s.median for s in slopes] == pytest.approx([s.optimum for s in slopes], rel=1e-3)

@@ -1,7 +1,7 @@
 """The coefficients: each node's over time, and the model that they end in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ from ranrc._report.thinning import keep_extremes
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.4, 1.45
 _BUCKETS = 250  # across a panel, for each node
+_START_SHARE = 0.2  # of a run's time
 _SILENT_PERIODS = 16  # after which a node's line is broken, and not drawn across the gap
 _NODE_COLOURS = LinearSegmentedColormap.from_list("nodes", ["#6a4c93", "#0072b2", "#35b779"])
 
@@ -49,12 +50,17 @@ def against_time(
 
     nodes = len(runs[0].summary["nodes"])
     by_node = ScalarMappable(Normalize(0.5, nodes + 0.5), _NODE_COLOURS.resampled(nodes))
+    settled: dict[str, list[float]] = {name: [] for name in columns}
     for run in runs:
-        _draw_run(panels, run, by_node if len(runs) == 1 else None, first, optima)
+        for name, span in _draw_run(
+            panels, run, by_node if len(runs) == 1 else None, first, optima
+        ):
+            settled[name] += span
 
     end_s = max(run.trace[:, 0].max(initial=0) for run in runs) or 1
     for number, (name, axes) in enumerate(panels.items(), 1):
         axes.set_title(column_label(name, number))
+        _zoom(axes, settled[name])
         axes.set_xlim(-0.02 * end_s, end_s)
         axes.locator_params(nbins=4)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
@@ -103,7 +109,8 @@ def _draw_run(
     by_node: ScalarMappable | None,
     first: int,
     optima: Floats | None,
-) -> None:
+) -> Iterator[tuple[str, list[float]]]:
+    """Yields, for each panel, values that it should show."""
     stretches = _unbroken_stretches(run)
     span_s = run.trace[:, 0].max(initial=0) or 1
     buckets = [math.ceil(_BUCKETS * np.ptp(rows[:, 0]) / span_s) or 1 for rows in stretches]
@@ -130,6 +137,29 @@ def _draw_run(
         for optimum in filter(math.isfinite, (end[index] for end in ends)):
             axes.axhline(optimum, **dashed)
         axes.autoscale_view()
+        best = [end[index] for end in ends] + (drift[:, 1 + index].tolist() if len(drift) else [])
+        yield name, _settled_span(run, first + index, best)
+
+
+def _settled_span(run: Run, column: int, optima: list[float]) -> list[float]:
+    """The optima, where the nodes end, and most of where they are once the start is over."""
+    times, values = run.trace[:, 0], run.trace[:, 2 + column]
+    late = values[(times >= _START_SHARE * times.max(initial=0)) & np.isfinite(values)]
+    if not len(late):
+        return []
+    last = late[-len(run.summary["nodes"]) :]
+    kept = [*filter(math.isfinite, optima), *np.quantile(late, [0.1, 0.9]), *last]
+    yardsticks = run.summary.get("yardsticks", [])  # earlier releases gave none
+    yardstick = yardsticks[column] if column < len(yardsticks) else None
+    room = max(0.25 * np.ptp(kept), 3 * (yardstick or 0.05 * abs(np.median(last))))
+    return [min(kept) - room, max(kept) + room]
+
+
+def _zoom(axes: Axes, shown: list[float]) -> None:
+    """In, but never out."""
+    low, high = axes.get_ylim()
+    if shown and max(low, min(shown)) < min(high, max(shown)):
+        axes.set_ylim(max(low, min(shown)), min(high, max(shown)))
 
 
 def _moving_optimum(run: Run) -> Floats:

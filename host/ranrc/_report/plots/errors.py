@@ -55,10 +55,12 @@ def draw_tolerances(axes: Axes, tolerances: Collection[float]) -> None:
         axes.axhline(tolerance, color=MUTED, linewidth=0.7, linestyle=(0, (4, 3)))
     axes.annotate(
         "tolerance",
-        (0, max(tolerances)),
-        (4, 3),
+        (1, max(tolerances)),
+        (3, 0),
         xycoords=axes.get_yaxis_transform(),
         textcoords="offset points",
+        rotation=90,  # beside the axes, where no curve can cross it
+        verticalalignment="center",
         color=MUTED,
         fontsize="small",
     )
