@@ -1,4 +1,4 @@
-"""The kernels against exact arithmetic, their twins and machine code, and 32-bit overflow."""
+"""The kernels against exact arithmetic, their machine code, and 32-bit overflow."""
 
 import ast
 import copy
@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._firmware_build.native import compile_kernels
-from ranrc._firmware_build.twins import TWINS
 from ranrc._resources import FIRMWARE_DIR
 
 
@@ -39,15 +38,10 @@ NATIVE = compile_kernels(SOURCE, vars(KERNELS))
 
 
 def call(name, *arguments):
-    """Runs the checked source in place, and requires the same bits of the faster forms."""
-    copies, compiled = copy.deepcopy(arguments), copy.deepcopy(arguments)
+    """Runs the checked source in place, and requires the same bits of its machine code."""
+    compiled = copy.deepcopy(arguments)
     result = getattr(KERNELS, name)(*arguments)
     assert (NATIVE[name](*compiled), compiled) == (result or 0, arguments)
-    if name in TWINS:
-        assert TWINS[name](*copies) == result
-        scratch = {"gram": 1, "cholesky": None if result else 0}.get(name)
-        for position, (ours, theirs) in enumerate(zip(arguments, copies, strict=True)):
-            assert ours == theirs or position == scratch
     return result
 
 

@@ -55,8 +55,6 @@ class EmulatedNetwork:
     def __init__(self, plan: Plan, recorder: Recorder) -> None:
         experiment = plan.experiment
         firmware = load_firmware(user_modules=plan.user_modules, hardware=hardware)
-        if not plan.method.file:
-            firmware.compile_kernels()
         self.clock = Clock()
         air = SharedAir if experiment.collisions else Air
         self.air = air(

@@ -4,13 +4,17 @@ import __future__
 
 import builtins
 import threading
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cache
-from types import ModuleType
+from functools import cache, partial
+from types import FunctionType, ModuleType
 from typing import Any, Protocol
 
-from ranrc._firmware_build import float_twins, runtime, twins
-from ranrc._firmware_build.releases import TWINS_FILE, Sources, current_sources, released_sources
+from ranrc._firmware_build import float_twins, runtime
+from ranrc._firmware_build.releases import Sources, current_sources, released_sources
+
+_MACHINE_CODE: dict[str, dict[str, Any]] = {}  # by the kernels' source
+_COMPILING = threading.Lock()
 
 
 class Hardware(Hashable, Protocol):
@@ -24,12 +28,12 @@ class Firmware:
     """Each module and package of `firmware/nrc` is an attribute, imported on first use."""
 
     def __init__(
-        self, sources: Sources, float_bits: int, fast_kernels: Any, hardware: Hardware | None
+        self, sources: Sources, float_bits: int, fast: bool, hardware: Hardware | None
     ) -> None:
         self._sources = sources
         self._importing = threading.RLock()  # or another thread could get half a module
         self._float_bits = float_bits
-        self._fast_kernels = fast_kernels
+        self._fast = fast
         self._modules = runtime.modules(float_bits) | (hardware.modules() if hardware else {})
         self._builtins = {
             **vars(builtins),
@@ -40,11 +44,6 @@ class Firmware:
 
     def __getattr__(self, name: str) -> Any:
         return self._child("nrc", name)
-
-    def compile_kernels(self) -> None:
-        """Puts machine code in place of the twins. That takes as long as 1,000 broadcasts."""
-        with self._importing:
-            vars(self.viper).update(_machine_code(self._sources["nrc/viper.py"]))
 
     def run_main(self) -> None:
         self.execute("__main__", self._sources["main.py"], "main.py")
@@ -88,9 +87,9 @@ class Firmware:
             except BaseException:
                 del self._modules[name]
                 raise
-            if name.endswith(".viper"):
-                vars(module).update(self._fast_kernels)
-            elif name.endswith(".own_method.sums") and self._fast_kernels:
+            if name.endswith(".viper") and self._fast:
+                _compile_when_called(module, self._sources[path])
+            elif name.endswith(".own_method.sums") and self._fast:
                 vars(module).update(float_twins.twins(self._float_bits))
         # A user's method may keep state in its module, so each node runs the file anew.
         return self._modules.pop(name) if name == "nrc.user_method" else self._modules[name]
@@ -105,13 +104,29 @@ class Firmware:
         return next((p for p in (f"{stem}/__init__.py", f"{stem}.py") if p in self._sources), None)
 
 
-@cache
-def _machine_code(source: str) -> dict[str, Any]:
+def _compile_when_called(kernels: ModuleType, source: str) -> None:
+    """Compiling takes a quarter of a second, and many commands never call a kernel."""
+    plain = dict(vars(kernels))
+
+    def call(name: str, *arguments: Any) -> Any:
+        with _COMPILING:
+            if source not in _MACHINE_CODE:
+                _MACHINE_CODE[source] = _machine_code(source, plain)
+        vars(kernels).update(plain | _MACHINE_CODE[source])
+        return getattr(kernels, name)(*arguments)
+
+    for name, value in plain.items():
+        if isinstance(value, FunctionType) and value.__module__ == kernels.__name__:
+            setattr(kernels, name, partial(call, name))
+
+
+def _machine_code(source: str, constants: dict[str, Any]) -> dict[str, Any]:
     try:
         from ranrc._firmware_build.native import compile_kernels
 
-        return compile_kernels(source, vars(load_firmware().viper))
-    except (ImportError, OSError):  # no LLVM for this machine, or no executable memory
+        return compile_kernels(source, constants)
+    except Exception as error:  # such as no LLVM for this machine, or no executable memory
+        warnings.warn(f"the kernels run as Python, which is slow: {error!r}", stacklevel=1)
         return {}
 
 
@@ -126,7 +141,7 @@ def load_firmware(
     """The firmware keeps no state in its modules, so every emulated board shares one copy.
 
     Args:
-        fast: Swap the slowest kernels for NumPy twins that give the same bits.
+        fast: Run the kernels as machine code, and float sums in NumPy, with the same bits.
         user_modules: The source of further modules of `nrc`, by name.
         digest: Load the release of this digest, if there is one, and not the present firmware.
     """
@@ -141,10 +156,6 @@ def _load(
     hardware: Hardware | None,
     digest: str | None,
 ) -> Firmware:
-    sources, fast_kernels = current_sources(), twins.TWINS
-    if digest and (released := released_sources(digest)):
-        namespace: dict[str, Any] = {}
-        exec(compile(released[TWINS_FILE], TWINS_FILE, "exec"), namespace)
-        sources, fast_kernels = released, namespace["TWINS"]
+    sources = (digest and released_sources(digest)) or current_sources()
     added = {f"nrc/{name}.py": source for name, source in user_modules}
-    return Firmware({**sources, **added}, float_bits, fast_kernels if fast else {}, hardware)
+    return Firmware({**sources, **added}, float_bits, fast, hardware)

@@ -14,7 +14,6 @@ from ranrc._resources import FIRMWARE_DIR
 Sources = Mapping[str, str]  # by path on the board
 
 DIGEST_FILE = "nodes/firmware.txt"  # in a run folder
-TWINS_FILE = "twins.py"  # archived too, as it must match the kernels
 ARCHIVES = Path(__file__).with_name("released")
 
 
@@ -39,10 +38,9 @@ def released_sources(digest: str) -> Sources | None:
 
 
 def archive_firmware(folder: Path = ARCHIVES) -> Path:
-    twins = Path(__file__).with_name(TWINS_FILE).read_text("utf-8")
     path = folder / f"{firmware_digest()}.zip"
     with zipfile.ZipFile(path, "w") as archive:
-        for name, source in sorted({**current_sources(), TWINS_FILE: twins}.items()):
+        for name, source in sorted(current_sources().items()):
             # A bare ZipInfo has a fixed date, so the same source gives the same archive.
             archive.writestr(zipfile.ZipInfo(name), source, zipfile.ZIP_DEFLATED)
     return path
