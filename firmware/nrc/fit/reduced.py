@@ -68,7 +68,8 @@ class Reduced(Objective):
         x, own = self._audited, self._problem.own
         gaps = _plus(coefficients, [coefficients_of(self._scale, x, [0] * len(x))], [-1])
         move = self._move([0 if at in own else gap for at, gap in enumerate(gaps)])
-        self._step(array("i", [a + round(b / self._scale.x_unit) for a, b in zip(x, move)]))
+        x = array("i", [a + round(b / self._scale.x_unit) for a, b in zip(x, move)])
+        any(self._step(x) for _ in range(4 * _STEPS_IN_A_WAKE))
         step = _plus([0] * len(x), self._ways, self._last_step)
         found = coefficients_of(self._scale, self.point, step)
         found[-1] += self._offset[-1] - dot(found, self._offset[:-1])

@@ -9,6 +9,8 @@ from ranrc._firmware_build.loader import load_firmware
 from ranrc._inputs.dataset import Dataset
 from ranrc._problem.constraints import Constraints
 from ranrc._problem.costs import BUILT_IN_COSTS
+from ranrc._problem.own.terms import OwnRegression
+from ranrc._problem.problem import Problem
 
 _library = load_firmware().module("nrc.fit.problem")
 
@@ -25,9 +27,18 @@ def check_options(experiment: Experiment) -> None:
         raise RanrcError(f"--standalone takes only the methods {', '.join(_library.METHODS)}")
     if (experiment.l1 or 0) > _library.LARGEST:
         raise RanrcError(f"--standalone takes an --l1 of at most {_library.LARGEST:.0e}")
+    for name in ("feed_ms", "keep", "nonnegative", "constraints", "l1") if experiment.own else ():
+        if getattr(experiment, name):
+            raise RanrcError(f"--standalone takes no {flag_of(name)} together with --own")
     for name in ("liar", "optimum", "no_intercept", "start", "attached"):
         if getattr(experiment, name):
             raise RanrcError(f"--standalone takes no {flag_of(name)}, as the library has none")
+
+
+def own_places(problem: Problem) -> list[int]:
+    """Among all coefficients, with the intercept last."""
+    cost = problem.cost
+    return np.flatnonzero(cost.is_own).tolist() if isinstance(cost, OwnRegression) else []
 
 
 def check_rows(experiment: Experiment, dataset: Dataset, holders: NDArray[np.int64]) -> None:

@@ -34,6 +34,7 @@ class Solution:
     why_none: str | None = None  # why x is no minimiser
     multipliers: Floats | None = None  # of the rows of `Problem.constraints`
     pinning: Floats | None = None  # the normals of those whose edges x* cannot leave
+    least_length: float = 0.0  # with own variables, a typical node's
 
     @classmethod
     def of(cls, x: Floats, open_directions: Floats, errors: Floats, spans: Floats) -> Self:
@@ -45,6 +46,9 @@ class Solution:
         size, floor = np.abs(x), _SHARE_OF_SPAN * spans
         is_clear = size > np.maximum(10 * errors, _HOSTS_ROUNDING * spans)
         yardstick = np.maximum(errors, np.where(is_clear, np.minimum(floor, size / 10), floor))
+        is_told = size > np.maximum(_AS_GOOD_AS_0 * errors, _HOSTS_ROUNDING * spans)
+        if is_told.any() and (size <= _AS_GOOD_AS_0 * yardstick).all():  # nor may it hide all
+            yardstick = np.maximum(errors, np.where(is_told, size, yardstick))
         if open_directions.size:  # a miss is measured along the rows, where entries mix
             yardstick = np.maximum(
                 yardstick, np.abs(projector_without(open_directions)) @ yardstick
@@ -77,7 +81,7 @@ class Solution:
     @cached_property
     def length(self) -> float:
         """Of the shortest minimiser."""
-        return length_of(self.along_rows(self.x), self.yardstick) or 1
+        return max(length_of(self.along_rows(self.x), self.yardstick), self.least_length) or 1
 
     def error(self, x: Floats) -> float:
         """The distance to the nearest minimiser, over `length`."""

@@ -35,12 +35,12 @@ class Sighting(NamedTuple):
     why: str | None
     frames: int  # that it sent
     longest_frame: int  # of any node so far
+    own: tuple[float, ...]  # its own coefficients in that model
 
 
 class Fleet:
     def __init__(self, monitor: Monitor) -> None:
         plan = self._plan = monitor.plan
-        assert isinstance(plan.problem, Regression)
         self._problem = plan.problem
         self._monitor = monitor
         self._rows = {node: np.flatnonzero(plan.problem.holders == node) for node in plan.nodes}
@@ -57,11 +57,12 @@ class Fleet:
         self._follow_rows(0)
 
     def take(self, time_s: float, node: int, sighting: Sighting) -> Floats | None:
-        """Returns the node's x, if it has one."""
+        """Returns the node's x and own coefficients, if it has a model."""
         monitor, state, model = self._monitor, self._monitor.nodes[node], sighting.model
         self._seen[node] = sighting
         state.wakes += 1
         state.x = None if model is None else np.array(model.x)
+        state.own = np.array(sighting.own)
         monitor.broadcasts += bool(sighting.frames)
         self._frames += sighting.frames
         self._longest_frame = sighting.longest_frame
@@ -79,7 +80,8 @@ class Fleet:
             self._reached_at = monitor.broadcasts
         # At a death the monitor turns to the rows of the living, but here the model stands.
         monitor.solution, monitor.broadcasts_to_tolerance = self._solution, self._reached_at
-        return state.x
+        monitor.scores = {node: self._score(node) for node in monitor.live}
+        return None if state.x is None else np.append(state.x, state.own)
 
     def review(self, time_s: float) -> Verdict | None:
         monitor, period_s = self._monitor, self._plan.period_ms / 1000
@@ -144,6 +146,8 @@ class Fleet:
 
     def _solve(self, added: dict[int, int], precision: type = np.float64) -> Solution:
         problem, keep = self._problem, self._plan.experiment.keep or 0
+        if not isinstance(problem, Regression):  # with own coefficients, no row comes late
+            return problem.solution(added)
         rows = np.concatenate([self._rows[node][:count][-keep:] for node, count in added.items()])
         dataset = dataclasses.replace(
             problem.dataset,
@@ -155,9 +159,15 @@ class Fleet:
         )
         return part.solution(added)
 
+    def _score(self, node: int) -> Solution:
+        has_own = self._problem.own_columns and node in self._added
+        return self._problem.score(self._added, node) if has_own else self._solution
+
     def _error_of(self, node: int) -> float:
-        x = self._monitor.nodes[node].x
-        return math.inf if x is None else self._solution.error(x)
+        state = self._monitor.nodes[node]
+        return (
+            math.inf if state.x is None else self._score(node).error(np.append(state.x, state.own))
+        )
 
     def _parts(self) -> list[list[int]]:
         links = set(self._plan.graph.links)
@@ -168,7 +178,10 @@ class Fleet:
 
     def _why_inaccurate(self) -> str | None:
         assert self._newest
-        met = self._solution.tolerance_met(np.array(self._newest.x))
+        x, seen = self._newest.x, self._seen
+        met = max(
+            self._score(n).tolerance_met(np.array(x + seen[n].own)) for n in self._monitor.live
+        )
         if met < self._plan.experiment.tolerance:
             return None
         rounded = self._solve(self._added, np.float32).x.astype(np.float32).astype(float)

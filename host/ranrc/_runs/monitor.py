@@ -116,7 +116,7 @@ class Monitor:
 
     def observed(self) -> dict[int, NodeState]:
         """The live, honest nodes that have reported an x."""
-        return {n: s for n, s in self.nodes.items() if n in self._scores and s.x is not None}
+        return {n: s for n, s in self.nodes.items() if n in self.scores and s.x is not None}
 
     def estimates(self, nodes: Iterable[int]) -> list[Floats]:
         return [x for n in nodes if (x := self.nodes[n].x) is not None and n not in self.liars]
@@ -128,7 +128,7 @@ class Monitor:
 
     def worst_coefficient(self) -> dict[str, Any] | None:
         """The one that some live node holds farthest from x*, in yardsticks."""
-        scored = self.scored(self.live)
+        scored = [(self.scores[n], np.append(s.x, s.own)) for n, s in self.observed().items()]  # type: ignore[arg-type]
         if not scored or self.solution.why_none or not np.isfinite([x for _, x in scored]).all():
             return None
         solution, x = max(scored, key=lambda pair: pair[0].deviations(pair[1]).max())
@@ -302,7 +302,7 @@ class Monitor:
         self.broadcasts += wakes
         x, size = self._coordinates.to_user(words), self.plan.problem.size
         state.x, state.own = x[:size], x[size:]
-        if score := self._scores.get(node):
+        if score := self.scores.get(node):
             self._note_error(node, score.error(x))
         elif node not in self.live and node not in self._killed:
             self._set_live(self.live | {node})
@@ -316,7 +316,7 @@ class Monitor:
             state.x, state.last_heard_s = xs[at], time_s
             state.wakes += 1
             self.broadcasts += 1
-            if node in self._scores:
+            if node in self.scores:
                 self._note_error(node, errors[at])
             errors[at] = self.error
         return errors
@@ -409,11 +409,11 @@ class Monitor:
 
     def _rescore(self) -> None:
         self.solution = self.plan.target.solution(self.live or self.nodes)
-        self._scores = self.plan.target.scores(self.live)
+        self.scores = self.plan.target.scores(self.live)
         self._errors = np.zeros(len(self.nodes) + 1)
         for node, state in self.observed().items():
             assert state.x is not None
-            self._errors[node] = state.error = self._scores[node].error(
+            self._errors[node] = state.error = self.scores[node].error(
                 np.append(state.x, state.own)
             )
         self._worst = int(self._errors.argmax()) if self.observed() else None

@@ -17,7 +17,9 @@ def describe_own(monitor: Monitor) -> dict[str, Any]:
     return {
         "own_columns": problem.own_columns,
         "own": {str(node): values.tolist() for node, values in own.items()},
-        "own_star": {str(node): problem.score(live, node).values[problem.size :] for node in live},
+        "own_star": {
+            str(n): monitor.scores[n].values[problem.size :] for n in sorted(monitor.scores)
+        },
         "prices": np.mean(monitor.estimates(live), axis=0).tolist() if is_known else [],
         "imbalance": problem.imbalance(own)[0].tolist() if is_known else [],
         "balances": {str(node): table.tolist() for node, table in problem.balances.items()},

@@ -22,9 +22,19 @@ def test_each_node_ends_with_the_same_model_through_faults(tmp_path):
     }
     testbed = ranrc.emulate(**SMALL | {"standalone": False}, broadcasts=1)
     assert summary["x"]["1"] == pytest.approx(testbed["x_star"], rel=1e-5)
+    assert summary["worst_coefficient"]["deviation"] < 0.01
     assert "<Model 2 of 60 rows" in (tmp_path / "serial.log").read_text()
     assert ranrc.emulate(tmp_path / "experiment.toml")["x"] == summary["x"]
     assert main(["replay", str(tmp_path)]) == 2
+
+
+def test_each_node_has_its_own_intercept(tmp_path):
+    options = {"own": "intercept", "topology": "complete", "faults": ["kill:3@20s"]}
+    summary = ranrc.emulate(**SMALL, **options, out=tmp_path)
+    assert summary["success"]
+    testbed = ranrc.emulate(**SMALL | {"standalone": False}, own="intercept", broadcasts=1)
+    assert summary["own"] == {n: pytest.approx(testbed["own_star"][n], rel=1e-4) for n in "12"}
+    assert ranrc.read_run(tmp_path).trace["own"].shape[1] == 1
 
 
 def test_the_model_follows_a_drift_and_the_report_draws_it(tmp_path):

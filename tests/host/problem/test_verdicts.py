@@ -67,7 +67,10 @@ def test_the_reference_case_gets_no_warning():
 
 
 def test_no_draw_breaks_a_promise():
-    assert set(map(judge_draw, range(12, 20))) <= {"solved", "solved at the named tolerance"}
+    assert set(map(judge_draw, [*range(14, 20), 35, 295, 690])) <= {
+        "solved",
+        "solved at the named tolerance",
+    }
 
 
 def test_classes_that_are_separated_in_part_have_no_optimum():

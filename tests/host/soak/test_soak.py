@@ -42,7 +42,9 @@ def test_schedules_are_repeatable_and_varied(tmp_path):
     assert any(fault.time_s == 0 for plan in plans for fault in plan.faults)
     assert any(not plan.faults for plan in plans)
     assert {plan.experiment.cost for plan in plans} == {"huber", "squares", "logistic"}
-    assert any(p.problem.open_directions(part).size for p in plans for part in final_parts(p))
+    assert any(
+        p.problem.solution(part).open_directions.size for p in plans for part in final_parts(p)
+    )
     assert {len(final_parts(plan)) > 1 for plan in plans} == {False, True}
     assert {len(plan.load.frame_lengths) > 1 for plan in plans} == {False, True}
     assert max(plan.graph.size for plan in plans) == 15
@@ -122,7 +124,7 @@ def test_a_crash_of_the_host_is_reported_with_its_seed(monkeypatch, capsys):
 
 
 def test_a_split_that_is_not_reported_fails(monkeypatch):
-    monkeypatch.setattr(Judge, "unless_split", lambda _, verdict: verdict)
+    monkeypatch.setattr(Judge, "if_whole", lambda _, verdict: verdict)
     found = violations("cut:1-2@1s", nodes=2)
     assert found.startswith("the run should end as split, but ended as inaccurate")
 

@@ -219,10 +219,15 @@ class GeneralProblem(Problem):
     def _extent(self, u: Floats, scale: Floats, errors: Floats, gradients: Floats) -> float:
         """The size of the numbers that the nodes round at a minimum, with each entry scaled."""
         trip, x = np.abs(u - self._start), np.abs(self.code.origin + u)
-        extent = np.linalg.norm(scale * (np.abs(u) + _FLOAT64 * (x + trip)))
-        # An offset that stays in them is no excuse. It shows in a start far nearer than 0 is.
+        sizes = np.sort(scale * (np.abs(u) + _FLOAT64 * (x + trip)))
+        extent = np.linalg.norm(sizes)
+        # An offset that stays in them is no excuse. It shows in a start far nearer than 0 is,
+        # and all the more in one entry that dwarfs the others.
+        way, rest = np.linalg.norm(scale * trip), np.linalg.norm(sizes[:-1])
         if (trip > 10 * errors + 1e-13 * x).any():
-            extent = min(extent, _MOST_TRIPS * np.linalg.norm(scale * trip))
+            extent = min(extent, _MOST_TRIPS * way, 2 * way + rest if len(u) > 1 else extent)
+        elif rest > 10 * np.linalg.norm(scale * (errors + 1e-13 * x)):
+            extent = min(extent, 2 * rest)
         if not np.ptp(gradients, axis=1).any():  # rows that are all alike give no scale
             extent = max(extent, np.linalg.norm(scale * np.minimum(self.units, 1)))
         return float(extent)

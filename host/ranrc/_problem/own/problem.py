@@ -193,11 +193,12 @@ class OwnProblem(GeneralProblem):
             i = node - 1
             errors = np.linalg.norm(compliances[i] @ pulls[self.holders == node].T, axis=1)
             yardstick = (
-                errors + np.abs(by_x[i]) @ shared.yardstick + 1e-3 * np.abs(at.points[i, size:])
+                errors + np.abs(by_x[i]) @ shared.yardstick + 1e-4 * np.abs(at.points[i, size:])
             )
             scores[node] = Solution(
                 np.append(shared.x, own[i]),
                 np.vstack([shared.open_directions, following[i] @ shared.open_directions]),
                 np.append(shared.yardstick, np.maximum(yardstick, 1e-30)),
+                least_length=float(np.median(np.linalg.norm(own, axis=1))),
             )
         return scores

@@ -142,14 +142,14 @@ class OwnRegression(OwnTerm):
         self.path, self.source = f"--cost {cost.name}", None  # type: ignore[assignment]
         self._cost, self._gamma, self._given_start = cost, gamma, start
         self._least_slope = 0 if nonnegative else -np.inf
-        self._is_own = np.isin(range(len(columns)), [_place_of(name, columns) for name in own])
-        if self._is_own.all():
+        self.is_own = np.isin(range(len(columns)), [_place_of(name, columns) for name in own])
+        if self.is_own.all():
             raise RanrcError("--own names every coefficient, so the nodes have nothing to share")
-        self.names = [n for n, is_own in zip(columns, self._is_own, strict=True) if not is_own]
+        self.names = [n for n, is_own in zip(columns, self.is_own, strict=True) if not is_own]
         self.own_names = [name for name in columns if name not in self.names]
 
     def prepare(self, dataset: Dataset, holders: NDArray[np.int64]) -> None:
-        is_own, width = self._is_own, dataset.features.shape[1]
+        is_own, width = self.is_own, dataset.features.shape[1]
         is_intercept = np.arange(len(is_own)) == width
         start = is_intercept * np.median(dataset.targets) * self._cost.of_residual
         self.start, self.own_start = start[~is_own], start[is_own]
