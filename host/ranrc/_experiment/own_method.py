@@ -26,6 +26,7 @@ from ranrc._problem.regression import Regression
 from ranrc._problem.scaling import Coordinates, RowScaling, Scaling
 from ranrc._problem.shard_file import RIDGE_BITS, unpack_shard
 
+NEVER_PROJECTS = "the method never calls node.project, so it cannot see constraints or L1"
 _REHEARSED_ROUNDS = 3
 FIRST_WAKE_MS = 1000  # by then every radio is up, so that no message is lost to the start
 # Rough times in MicroPython on a PC, as those in `timing.py` are.
@@ -79,8 +80,12 @@ def choose(experiment: Experiment, problem: Problem, scaling: Scaling) -> Method
             count * transform, offset, count**2 / scale
         )
         own["projects"] = True
+    method = OWN if not experiment.ideal else _without_frames(experiment.tolerance)
+    if problem.constraints and "project" not in file.source:
+        # It is not refused, since it may hold the constraints in its own code.
+        method = dataclasses.replace(method, advice=NEVER_PROJECTS)
     return dataclasses.replace(
-        OWN if not experiment.ideal else _without_frames(experiment.tolerance),
+        method,
         file=file,
         modules=modules,
         settings={"own": {**own, "start": _bits(start)}, "first_wake_ms": FIRST_WAKE_MS},

@@ -123,7 +123,8 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         if self.method.file:
-            return self._notes
+            is_blind = self.method.advice == own_method.NEVER_PROJECTS
+            return self._notes + [own_method.NEVER_PROJECTS] * is_blind
         if (precision := self.precision(self.nodes)).tolerance <= self.experiment.tolerance:
             return self._notes
         warning = (

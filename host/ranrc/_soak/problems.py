@@ -10,7 +10,7 @@ from ranrc._files import write_atomically
 
 _FEATURE_WEIGHTS = {2: 4, 5: 4, 9: 8, 12: 2, 16: 1}  # the last need two and three frames
 _OWNERS_FEATURE_WEIGHTS = {2: 6, 3: 6, 5: 4, 9: 2, 12: 1}
-_CONSTRAINED_FEATURE_WEIGHTS = {2: 3, 3: 3, 5: 2}
+_CONSTRAINED_FEATURE_WEIGHTS = {2: 3, 3: 3, 5: 3, 9: 1}
 _SHARE_OF_GENERAL_COSTS = 0.25
 _HOUSING_FEATURES = 9
 _ROWS_PER_NODE = 100 / 3  # as in the reference case

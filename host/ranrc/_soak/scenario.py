@@ -18,7 +18,6 @@ from ranrc._soak.problems import PROBLEMS, weighted
 
 # Small networks meet the awkward cases (bridges, lone nodes) most often, and cost the least.
 _SIZE_WEIGHTS = {2: 5, 3: 13, 4: 18, 5: 18, 6: 16, 8: 13, 11: 7, 15: 10}
-_SMALL_SIZE_WEIGHTS = {2: 3, 3: 6, 4: 5, 5: 2, 6: 1}
 _WINDOWS_PERIODS = (30, 120, 250)  # in which a schedule's episodes all begin
 _MOST_EPISODES = 8
 _LONGEST_BURST = 20  # as a mean; single bursts then outlast a node's patience
@@ -32,7 +31,7 @@ Outage = tuple[Subject, float, float]  # from when until when, in periods; empty
 def draw_plan(seed: int, scratch: Path, method: str = "auto", problem: str = "regression") -> Plan:
     """`scratch` is a folder for the input files, which the plan no longer needs."""
     stream = random.Random(f"soak {seed}")
-    graph = _draw_graph(stream, _SMALL_SIZE_WEIGHTS if problem == "constrained" else _SIZE_WEIGHTS)
+    graph = _draw_graph(stream)
     edges = scratch / "edges.txt"
     write_atomically(edges, "".join(f"{sender} {receiver}\n" for sender, receiver in graph.links))
     loss = round(0.6 * stream.random() ** 2, 2)
@@ -86,9 +85,9 @@ def _is_solvable(plan: Plan, part: list[int]) -> bool:
     )
 
 
-def _draw_graph(stream: random.Random, sizes: dict[int, int]) -> Graph:
+def _draw_graph(stream: random.Random) -> Graph:
     """Paths that leave and rejoin what is there can build every strongly connected graph."""
-    size = weighted(stream, sizes)
+    size = weighted(stream, _SIZE_WEIGHTS)
     nodes = stream.sample(range(1, size + 1), size)
     links: set[Link] = set()
     joined = 1

@@ -1,3 +1,7 @@
+import json
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +122,32 @@ def test_standalone_nodes_take_them_and_so_does_their_score():
 def test_a_method_that_cannot_take_them_says_so():
     with pytest.raises(ranrc.RanrcError, match="paper cannot take constraints"):
         fit(l1=1, method="paper")
+    summary = fit(nonnegative=True, method=PROXIMAL.with_name("robust_tracking.py"))
+    assert "never calls node.project" in summary["cause"]
+
+
+def test_a_node_with_no_constraint_loads_none_of_their_code():
+    program = """
+import ranrc
+from ranrc._firmware_build.loader import Firmware
+run = Firmware._run
+Firmware._run = lambda *args: print(args[-1]) or run(*args)
+for options in ({}, {"method": "tree"}, {"standalone": True}):
+    assert ranrc.emulate(nodes=2, rows=40, features=["RM"], **options)["success"]
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert "nrc/fit/chair.py" in loaded
+    assert not re.search("constraints|longs|relations|edges", loaded)
+
+
+def test_virtual_boards_go_through_a_reboot_and_replay(tmp_path):
+    flags = "--nodes 2 --rows 40 --features CRIM,RM --method tree --fault reboot:2@1s"
+    rows = ["--nonnegative", "--l1", "1", "--constraint", "-RM>=-0.3"]
+    assert main(["run", "--virtual", *flags.split(), *rows, "--out", str(tmp_path / "run")]) == 0
+    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    assert summary["restarts"]
+    assert [x[:2] for x in summary["x"].values()] == [[0, 0.3], [0, 0.3]]
+    assert main(["replay", str(tmp_path / "run")]) == 0
 
 
 def test_a_run_folder_holds_them_for_a_replay_a_report_and_another_run(tmp_path):
