@@ -29,7 +29,9 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/experiments.md", "docs/replay.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/experiments.md", "docs/replay.md", "docs/constraints.md"]
+)
 def test_the_ranrc_commands_of_a_page_succeed(page, checkout):
     found = commands(page, "ranrc")
     assert found
