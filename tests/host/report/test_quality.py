@@ -117,9 +117,13 @@ def test_own_variables_count_as_columns_of_a_pooled_fit(fit, own):
     [
         ({"faults": ["kill:2@1s"]}, lambda rows: rows.sensor != 2),
         ({"constraints": ["a >= 0"]}, lambda rows: rows.sensor > 0),
+        (
+            {"ideal": True, "method": STORED.parents[1] / "examples/methods/ra_nrc.py"},
+            lambda rows: rows.sensor > 0,
+        ),
         ({"standalone": True, "keep": 10}, lambda rows: rows.index >= ROWS - 10 * SENSORS),
     ],
-    ids=["a dead node", "a slack constraint", "the newest rows"],
+    ids=["a dead node", "a slack constraint", "ideal", "the newest rows"],
 )
 def test_only_the_rows_of_the_fit_count(fit, options, counted):
     table = readings().loc[counted]
@@ -128,7 +132,15 @@ def test_only_the_rows_of_the_fit_count(fit, options, counted):
     assert quality.scores["rmse"] == pytest.approx(np.sqrt(expected.ssr / len(table)), rel=1e-5)
 
 
-@pytest.mark.parametrize(("options", "why"), [({"l1": 5}, "L1"), ({"nonnegative": True}, "binds")])
+@pytest.mark.parametrize(
+    ("options", "why"),
+    [
+        ({"l1": 5}, "L1"),
+        ({"nonnegative": True}, "binds"),
+        ({"liar": 2}, "liars"),
+        ({"optimum": [1, 1, 1]}, "given"),
+    ],
+)
 def test_no_errors_are_given_where_they_would_mislead(fit, options, why):
     quality = assess(fit(readings(), **options))
     assert (quality.errors, why in quality.why_no_errors) == (None, True)

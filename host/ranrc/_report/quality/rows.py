@@ -66,6 +66,7 @@ def read_rows(run: Run) -> FittedRows:
     if not fits or not len(fits[0].estimates):
         raise Unknown("no node has reported a model")
     members = fits[0].nodes if run.is_split else _members(run)
+    members = [node for node in members if node not in summary.get("liars", ())]
     own_names = summary.get("own_columns", [])
     own_values = {int(n): v for n, v in summary.get("own", {}).items() if int(n) in members}
     if own_names and own_values.keys() != set(members):

@@ -54,6 +54,10 @@ def _at_optimum(run: Run, rows: FittedRows) -> Floats:
     }
     if run.is_split:
         raise Unknown("the network is split")
+    if run.experiment.liar:
+        raise Unknown("liars move the model by more than chance does")
+    if run.experiment.optimum:
+        raise Unknown("x* was given, and need not be this table's best fit")
     if not np.isfinite([*x, *np.ravel(list(own.values()))]).all():
         raise Unknown("the rows do not determine every coefficient")
     if run.experiment.l1:
