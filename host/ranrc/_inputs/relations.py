@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUOTED = r"""`[^`]+`|"[^"]+"|'[^']+'"""
 _SIGNS = {"<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "==": "=", "=": "="}
-_SPELLINGS = {"−": "-", "×": "*", "·": "*", "^": "**"}
+_SPELLINGS = {"−": "-", "–": "-", "×": "*", "·": "*", "^": "**"}
 _EXAMPLE = "write it as in '0 <= a + 2*b <= 1' or 'a = b'"
 
 
@@ -132,16 +132,18 @@ def _in_python(token: re.Match[str], columns: Sequence[str], earlier: list[str])
     text = _SPELLINGS.get(token[0], token[0])
     if text == "inf" and text not in columns:
         return "1e999"
+    times = "*" if earlier and earlier[-1][0].isdigit() else ""  # as in 2 a
     if token.lastgroup == "name":
-        follows_number = earlier and earlier[-1][0].isdigit()  # as in 2 a
-        return f"{'*' if follows_number else ''}x{_column(text, columns)}"
+        return f"{times}x{_column(text, columns)}"
+    if text == "(":
+        return times + text
     if token.lastgroup == "number":
         return repr(float(text)).replace("inf", "1e999")
     if token.lastgroup == "call" or text in ("|", "!="):
         raise ValueError("is not linear")
     if text in ("<", ">"):
         raise ValueError(f"is strict, and so may leave no best fit; write {text}=")
-    if text not in ("+", "-", "*", "/", "**", "(", ")"):
+    if text not in ("+", "-", "*", "/", "**", ")"):
         raise SyntaxError
     return text
 
