@@ -55,8 +55,11 @@ def experiment_from(
     """The flags, laid over the experiment file or else over `base`."""
     if args.experiment is not None:
         base = read_experiment(args.experiment)
-    flags = {name: getattr(args, name, None) for name in OPTIONS}
-    experiment = (base or Experiment()).updated(flags)
+    experiment = with_flags(base or Experiment(), args)
     if experiment.ideal and not may_be_ideal:
         raise RanrcError("--ideal uses no boards; give it to 'ranrc emulate' or 'ranrc sweep'")
     return experiment
+
+
+def with_flags(base: Experiment, args: argparse.Namespace) -> Experiment:
+    return base.updated({name: getattr(args, name, None) for name in OPTIONS})

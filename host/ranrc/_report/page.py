@@ -13,6 +13,8 @@ from PIL import Image
 from ranrc._experiment.network.graph import name_nodes
 from ranrc._report import tables
 from ranrc._report.lettering import is_drawable
+from ranrc._report.look import MEASURES
+from ranrc._report.plots.coefficients import MOST_COLUMNS
 from ranrc._report.plots.sweeps import is_too_large
 from ranrc._report.quality.scores import Quality
 from ranrc._report.run import Run, all_columns
@@ -66,7 +68,11 @@ def _render(template: str, pictures: Mapping[str, bytes], **content: Any) -> str
     environment.filters |= {"number": _number, "cost": _cost, "name_nodes": name_nodes}
     inlined = {name: _inline(png) for name, png in pictures.items()}
     return environment.get_template(template).render(
-        pictures=inlined, version=version("ranrc"), **content
+        pictures=inlined,
+        measures=MEASURES,
+        most_columns=MOST_COLUMNS,
+        version=version("ranrc"),
+        **content,
     )
 
 

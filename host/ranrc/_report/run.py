@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ranrc._errors import RanrcError
 from ranrc._experiment.options import Experiment
 from ranrc._experiment.toml_file import read_experiment
 from ranrc._inputs.cells import tidy
 from ranrc._problem.costs import Floats
 from ranrc._report.style import COLOURS
+from ranrc._runs.progress import Point
 from ranrc._runs.read_folder import gaps_in, read_numbers, read_summary
 
 INTERCEPT = "intercept"
@@ -57,6 +59,23 @@ class Run:
     @property
     def is_split(self) -> bool:
         return bool(self.summary["outcome"] == "split")
+
+    def points(self, unit: str, measure: str) -> Floats:
+        """Rows of those two. The error is known at every wake, and all else now and then."""
+        if measure == "error" and unit in ("time", "broadcasts"):
+            points = self.errors[:, [int(unit != "time"), 2]]
+        else:
+            path = self.folder / "progress.csv"
+            if not path.exists():
+                raise RanrcError(
+                    f"{self.folder} is from an earlier release, which recorded only the error "
+                    "against time and broadcasts; repeat it with 'ranrc emulate --like'"
+                )
+            columns = [Point._fields.index(unit), Point._fields.index(measure)]
+            points = read_numbers(path, len(Point._fields))[:, columns]
+            if np.isnan(points[:, 0]).any():
+                raise RanrcError(f"{self.folder} has no {unit}, which only a simulation counts")
+        return np.asarray(points[np.isfinite(points[:, 1])])
 
     def fits(self) -> list[Fit]:
         """One for the live nodes or, after a split, one for each part, largest first."""

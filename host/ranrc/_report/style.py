@@ -5,16 +5,23 @@ as late as saving.
 """
 
 import contextlib
+import csv
+import io
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ranrc._files import naming
+from ranrc._files import naming, write_atomically
+from ranrc._inputs.cells import is_number
+from ranrc._runs.write_folder import as_text_cell
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#e4e7eb"
 # After Okabe and Ito, whose colours stay distinct to colour-blind readers.
@@ -44,6 +51,15 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.color": MUTED,
     "ytick.color": MUTED,
 }
+FOR_A_PAPER: dict[Any, Any] = {
+    **dict.fromkeys(("axes.edgecolor", "axes.labelcolor", "text.color"), "black"),
+    **dict.fromkeys(("xtick.color", "ytick.color"), "black"),
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.use_mathtext": True,
+    "font.size": 8,
+    "legend.handlelength": 2.8,  # long enough to tell dashes apart
+    "savefig.dpi": 300,
+}
 
 
 @contextlib.contextmanager
@@ -54,8 +70,29 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(width: float = WIDTH_INCHES, height: float = 3.6) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+class Plot(Figure):
+    """A figure that keeps the numbers that it shows."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.numbers: list[dict[str, Any]] = []
+
+    def note(self, columns: Mapping[str, Any]) -> None:
+        """Each is an array, or one value for all the rows."""
+        cells = (
+            column.tolist()
+            for column in np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
+        )
+        self.numbers += [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+def new_figure(width: float = WIDTH_INCHES, height: float = 3.6) -> Plot:
+    return Plot(figsize=(width, height), layout="constrained")
+
+
+def note(axes: Axes, **columns: Any) -> None:
+    assert isinstance(axes.figure, Plot)
+    axes.figure.note(columns)
 
 
 def literal(text: str) -> str:
@@ -64,7 +101,9 @@ def literal(text: str) -> str:
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:
-    """Writes STEM.png and STEM.pdf. Equal figures give equal bytes."""
+    """Writes STEM.png, STEM.pdf and any numbers as STEM.csv. Equal figures give equal bytes."""
+    if isinstance(figure, Plot) and figure.numbers:
+        write_atomically(stem.with_name(f"{stem.name}.csv"), _as_csv(figure.numbers))
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
     with naming(png):
         figure.savefig(png)
@@ -72,3 +111,20 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     with naming(pdf):
         figure.savefig(pdf, metadata={"CreationDate": None})
     return [png, pdf]
+
+
+def _as_csv(rows: list[dict[str, Any]]) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else f"{value:.10g}"
+        return (
+            as_text_cell(value)
+            if value and isinstance(value, str) and not is_number(value)
+            else value
+        )
+
+    text, names = io.StringIO(), dict.fromkeys(name for row in rows for name in row)
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
+    return text.getvalue()

@@ -12,6 +12,7 @@ import numpy as np
 from ranrc._experiment.options import OPTIONS
 from ranrc._problem.costs import Floats
 from ranrc._problem.problem import length_of
+from ranrc._report import tuning
 from ranrc._report.quality.scores import Quality
 from ranrc._report.run import Run
 from ranrc._report.sweep import BROADCASTS, Spread, Sweep, grouped, spread
@@ -65,6 +66,8 @@ class Result(NamedTuple):
     error: float
     outcomes: str
     cause: str  # the first
+    chosen: str  # by tuning
+    edges: list[str]  # the parameters whose chosen value ends their grid
 
 
 def sweep_results(sweep: Sweep) -> list[Result]:
@@ -80,6 +83,8 @@ def sweep_results(sweep: Sweep) -> list[Result]:
             spread(trial.error for trial in trials).median,
             ", ".join(f"{n} {name}" for name, n in Counter(t.outcome for t in trials).items()),
             next((trial.cause for trial in trials if trial.cause), ""),
+            sweep.label(sweep.tuned_axes, trials[0].values(sweep.tuned_axes)),
+            tuning.edges(sweep, trials[0]),
         )
         for values, trials in grouped(sweep.trials, sweep.axes).items()
     ]
@@ -158,7 +163,9 @@ def _settings(run: Run) -> dict[str, str]:
         "start": ", ".join(f"{value:g}" for value in experiment.start or ()),
         "topology": Path(experiment.topology).name,
         "link_loss": experiment.link_loss and f"set on {len(experiment.link_loss):,} links",
-        "delay_ms": experiment.delay_ms if summary["mode"] == "emulated" else None,
+        "delay_ms": experiment.delay_ms if summary["mode"] in ("emulated", "ideal") else None,
+        "liar": ", ".join(map(str, experiment.liar or ())),
+        "optimum": experiment.optimum and "given",
         "faults": ", ".join(experiment.faults),
         "constraints": None,  # they have a table of their own
     }

@@ -16,7 +16,7 @@ from ranrc._firmware_build.releases import ARCHIVES
 from ranrc._runs.sweep_table import BOOKKEEPING, FORMAT, RESULTS, parse_table
 from ranrc._runs.sweep_table import Row as Row
 from ranrc._runs.write_folder import as_text_cell
-from ranrc._sweep.grid import PARAM, Grid, value_of
+from ranrc._sweep.grid import LABEL, PARAM, Grid, value_of
 from ranrc._sweep.job import Job, digest
 
 # Those that the fingerprints of format 1 listed even when unset.
@@ -50,10 +50,10 @@ class Table:
             for number, version, more in (("1", "0.1.0", listed), ("2", "0.2.0", {}))
         }
 
-    def unfinished(self) -> list[Job]:
-        """The jobs that have no row yet. Refuses a file that any other sweep wrote."""
+    def rows_of(self, jobs: Sequence[Job]) -> list[Row | None]:
+        """None for a job that has none yet. Refuses a file that any other sweep wrote."""
         rows = self._read()
-        return [job for job in self._jobs if self._place(job) not in rows]
+        return [rows.get(self._place(job)) for job in jobs]
 
     def tidy(self) -> list[Row]:
         """Rewrites the file in the grid's order, with no torn line, and returns the grid's rows.
@@ -71,6 +71,7 @@ class Table:
         row = {
             **{self._headings[name]: _option_cell(job, name) for name in self._grid.axes},
             **{name: _cell(value) for name, value in results.items()},
+            "is_tuning": "true" if job.experiment.seed in self._grid.tuning_seeds else "",
             "format": str(FORMAT),
             "fingerprint": self._fingerprint(job),
         }
@@ -134,7 +135,7 @@ def _heading(axis: str) -> str:
     """The plain name, unless another column may have it."""
     name = axis.removeprefix(PARAM)
     if name != axis:
-        return axis if name in (*OPTIONS, *RESULTS, *BOOKKEEPING) else name
+        return axis if name in (*OPTIONS, LABEL, *RESULTS, *BOOKKEEPING) else name
     return f"{name}_option" if name in RESULTS else name
 
 

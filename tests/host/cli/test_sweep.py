@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dask
 import distributed
+import numpy as np
 import pytest
 
 import ranrc
@@ -68,6 +69,71 @@ def test_a_row_has_the_bytes_and_the_curve_of_its_run():
     broadcasts, sent, error = map(float, row["curve"].split()[-1].split("/")[:3])
     assert (broadcasts, sent) == (summary["broadcasts"], int(row["bytes"]))
     assert error == pytest.approx(summary["error"], rel=0.01)
+
+
+def test_a_row_keeps_the_final_x_and_names_the_nodes_left_out():
+    options = SMALL | {"nodes": 4, "broadcasts": 200}
+    assert run("--vary fault= --vary fault=kill:2@0.5s,kill:4@0.5s", base=options) == 0
+    assert [row["left_out"] for row in rows()] == ["", "'2,4"]
+    x = np.mean([*ranrc.emulate(**options)["x"].values()], axis=0)
+    assert [float(entry) for entry in rows()[0]["final_x"].lstrip("'").split(",")] == list(x)
+
+
+COMPARISON = """
+ideal = true
+broadcasts = 60
+seeds = 2
+tuning_seeds = 1
+vary.loss = [0, 0.3]
+[[methods]]
+label = "$ADMM$"
+method = "admm.py"
+rho = [1e-3, 1, 1e3]
+[[methods]]
+method = "tree"
+ideal = false
+"""
+
+
+def compare(words="", text=COMPARISON, **where):
+    Path("study").mkdir(exist_ok=True)
+    shutil.copy(Path(__file__).parents[3] / "examples/methods/admm.py", "study")
+    Path("study/file.toml").write_text(text)
+    return run(f"study/file.toml {words}", base=SMALL, **where)
+
+
+def test_a_comparison_runs_only_each_methods_best_setting_on_the_seeds_that_it_shows(started):
+    assert compare("--columns 1 --against bytes") == 0
+    assert started == [1_000_000] * 8 + [0, 1] * 4
+    shown = [row for row in rows() if not row["is_tuning"]]
+    assert {(row["label"], row["rho"], row["run_kind"]) for row in shown} == {
+        ("$ADMM$", "1", "ideal"),
+        ("tree", "", "emulated"),
+    }
+    assert b"/MediaBox [ 0 0 252 " in Path("sweep-report/plots/error-bytes.pdf").read_bytes()
+    plotted = csv.DictReader(Path("sweep-report/plots/error-bytes.csv").read_text().splitlines())
+    assert len({(row["label"], row["loss"]) for row in plotted}) == 4
+    assert compare("--seeds 3") == 0
+    assert started[16:] == [2] * 4
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("rho =", "rh =", "did you mean 'rho'"),
+        ("ideal = false", "rho = 1", "unknown option 'rho'"),
+        ("ideal = false", "", "tree exists only as firmware"),
+        ("ideal = false", 'label = "$ADMM$"', "two methods have the label"),
+        ("ideal = false", "loss = 0.1", "loss is varied both"),
+        ('method = "tree"', "", "needs one name"),
+        ("[1e-3, 1, 1e3]", "[]", "rho needs at least one value"),
+        ("\nseeds = 2", "\nseeds = 0", "seeds must be a whole number"),
+    ],
+)
+def test_a_bad_comparison_is_refused(capsys, started, old, new, complaint):
+    assert compare(text=COMPARISON.replace(old, new)) == 2
+    assert complaint in capsys.readouterr().err
+    assert started == []
 
 
 def test_a_table_of_the_first_release_is_extended_and_drawn(started, capsys):
@@ -218,6 +284,9 @@ def test_a_dask_worker_needs_none_of_the_users_files(tmp_path_factory, monkeypat
         )
     with cluster:
         assert run(words, where=["--scheduler", cluster.scheduler_address]) == 0
+        assert compare("--out ideal.csv", where=["--scheduler", cluster.scheduler_address]) == 0
+    assert compare("--out ideal-local.csv") == 0
+    assert Path("ideal.csv").read_text() == Path("ideal-local.csv").read_text()
     assert run(f"{words} --out local.csv") == 0
     assert TABLE.read_text() == Path("local.csv").read_text()
 

@@ -59,7 +59,7 @@ def test_a_new_report_removes_the_plots_of_the_last_and_nothing_else(overlay, fo
         (out / "plots" / name).write_text("the user's")
     assert main(["report", str(folders["empty"]), "--out", str(out)]) == 0
     left = sorted(path.name for path in out.glob("plots/*-[0-9]*"))
-    assert left == ["graph-1.pdf", "graph-1.png", "graph-2.svg", "loss-10.png"]
+    assert left == ["graph-1.csv", "graph-1.pdf", "graph-1.png", "graph-2.svg", "loss-10.png"]
 
 
 def test_the_page_says_which_nodes_were_only_sampled(copy):

@@ -50,7 +50,9 @@ def test_a_letter_that_the_usual_font_lacks_is_taken_from_another():
 def test_a_long_error_curve_is_thinned_and_keeps_its_peak(run):
     errors = np.c_[np.arange(200_000) / 100, np.arange(200_000), np.full(200_000, 1e-6)]
     errors[:3, 2], errors[123_456, 2] = [np.inf, np.nan, 0], 40
-    (axes,) = error_plots.error_against_broadcasts([dataclasses.replace(run, errors=errors)]).axes
+    (axes,) = error_plots.progress_against(
+        [dataclasses.replace(run, errors=errors)], "broadcasts"
+    ).axes
     points = axes.lines[0].get_xydata().tolist()
     assert len(points) < 2000
     assert [123_456, 40] in points
@@ -59,7 +61,7 @@ def test_a_long_error_curve_is_thinned_and_keeps_its_peak(run):
 
 
 def test_every_event_is_on_the_time_axis(run):
-    errors, lanes = error_plots.error_against_time([run]).axes
+    errors, lanes = error_plots.progress_against([run], "time").axes
     kinds = [label.get_text() for label in lanes.get_yticklabels()]
     drawn = [(kinds[round(y)], x) for line in lanes.lines for x, y in line.get_xydata()]
     assert sorted(drawn) == sorted((e["kind"], e["time_s"]) for e in run.summary["events"])

@@ -13,7 +13,7 @@ import statsmodels.api as sm
 import ranrc
 from ranrc._cli.main import main
 from ranrc._report.plots.coefficients import coefficients_against_time
-from ranrc._report.plots.errors import error_against_time
+from ranrc._report.plots.errors import progress_against
 from ranrc._report.quality.scores import assess
 from ranrc._report.run import load_runs
 
@@ -178,6 +178,6 @@ def test_a_first_spike_sets_no_scale_and_the_tolerance_is_named_beside_the_curve
         low, high = panel.get_ylim()
         assert low < best < high < best + 20 * error
 
-    axes = error_against_time([run]).axes[0]
+    axes = progress_against([run], "time").axes[0]
     axes.figure.draw_without_rendering()
     assert not any(text.get_window_extent().overlaps(axes.bbox) for text in axes.texts)

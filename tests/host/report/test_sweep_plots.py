@@ -8,6 +8,7 @@ from ranrc._report import tables
 from ranrc._report.page import render_sweep
 from ranrc._report.plots import sweeps
 from ranrc._report.sweep import load_sweep
+from ranrc._report.tuning import best_of
 from ranrc._runs.sweep_table import BOOKKEEPING, RESULTS
 
 
@@ -40,11 +41,13 @@ def path(tmp_path):
 
 def test_methods_share_a_panel_with_the_median_and_range_of_their_seeds(path):
     sweep = load_sweep(path)
-    figure = sweeps.error_against(sweep, "bytes")
+    figure = sweeps.progress_against(sweep, "bytes")
     assert [axes.get_title() for axes in figure.axes] == ["loss 0", "loss 0.2"]
     assert [text.get_text() for text in figure.legends[0].texts] == ["auto", "<b>.py, step 0.1"]
     assert figure.axes[1].lines[1].get_xydata()[-1] == pytest.approx([5000, 0.1])
-    assert sweeps.error_band(sweep.trials[-3:], "bytes")[1][:, -1] == pytest.approx([0.01, 0.1, 1])
+    assert (figure.axes[1].get_xscale(), figure.axes[1].get_yscale()) == ("linear", "log")
+    last = figure.numbers[-1]
+    assert [last[k] for k in ("least", "median", "greatest")] == pytest.approx([0.01, 0.1, 1])
 
 
 def test_a_run_that_never_arrives_counts_against_its_setting(path):
@@ -62,6 +65,25 @@ def test_a_parameters_plot_leaves_out_the_methods_that_lack_it(path):
         text.get_text() for text in sweeps.cost_against(load_sweep(path), "step").legends[0].texts
     ]
     assert labels == ["<b>.py, loss 0", "<b>.py, loss 0.2", "not reached"]
+
+
+def test_the_best_setting_is_chosen_on_seeds_that_are_not_shown(path):
+    costs = {
+        (0.1, 0.0): [10, 90, 90],
+        (0.3, 0.0): [20, 5, 5],
+        (0.1, 0.2): [None, 1, 1],
+        (0.3, 0.2): [70, 8, 8],
+    }
+    lines = [
+        line("a.py", *key, seed, cost) for key in costs for seed, cost in enumerate(costs[key])
+    ]
+    path.write_text("\n".join([path.read_text().partition("\n")[0], *lines, ""]))
+    results = tables.sweep_results(best_of(load_sweep(path), "broadcasts"))
+    assert [(r.chosen, r.runs, r.costs["broadcasts"].median) for r in results] == [
+        ("step 0.1", 2, 90),
+        ("step 0.3", 2, 8),
+    ]
+    assert [row.edges for row in results] == [["step"], ["step"]]
 
 
 def test_the_page_escapes_names(path):

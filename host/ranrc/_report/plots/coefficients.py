@@ -24,9 +24,10 @@ from ranrc._report.plots.marks import (
     run_label,
 )
 from ranrc._report.run import Run, all_columns
-from ranrc._report.style import INK, new_figure
+from ranrc._report.style import INK, new_figure, note
 from ranrc._report.thinning import keep_extremes
 
+MOST_COLUMNS = 48  # only an ideal run has more
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.4, 1.45
 _BUCKETS = 250  # across a panel, for each node
 _START_SHARE = 0.2  # of a run's time
@@ -35,7 +36,7 @@ _NODE_COLOURS = LinearSegmentedColormap.from_list("nodes", ["#6a4c93", "#0072b2"
 
 
 def coefficients_against_time(runs: Sequence[Run]) -> Figure:
-    return against_time(runs, all_columns(runs))
+    return against_time(runs, all_columns(runs)[:MOST_COLUMNS])
 
 
 def against_time(
@@ -77,17 +78,22 @@ def against_time(
 
 def model(runs: Sequence[Run]) -> Figure:
     """Slopes times their columns' spreads, which unlike bare slopes can share an axis."""
-    features = list(dict.fromkeys(name for run in runs for name in run.features))
+    features = list(dict.fromkeys(name for run in runs for name in run.features))[:MOST_COLUMNS]
     figure = new_figure(4.8, 0.9 + len(features) * (0.18 + 0.07 * min(len(runs), 8)))
     axes = figure.subplots()
     thickness = 0.7 / len(runs)
     for number, run in enumerate(runs, 1):
-        rows = np.array([features.index(name) for name in run.features], dtype=float)
+        drawn = [at for at, name in enumerate(run.features) if name in features]
+        names, spreads = np.take(run.features, drawn), run.feature_spreads[drawn]
+        rows = np.array([features.index(name) for name in names], dtype=float)
         rows += thickness * (number - (len(runs) + 1) / 2)
-        optimum = np.array(run.summary["x_star"][: len(rows)], float) * run.feature_spreads
+        optimum = np.array(run.summary["x_star"], float)[drawn] * spreads
+        note(axes, run=run.name, column=names, node="optimum", effect=optimum)
         axes.barh(rows, optimum, 0.9 * thickness, color=run.colour, alpha=0.25, linewidth=0)
         if estimates := list(run.summary["x"].values()):
-            effects = np.array(estimates)[:, : len(rows)] * run.feature_spreads
+            effects = np.array(estimates)[:, drawn] * spreads
+            for node, effect in zip(run.summary["x"], effects, strict=True):
+                note(axes, run=run.name, column=names, node=node, effect=effect)
             axes.plot(effects.ravel(), np.tile(rows, len(effects)), ".", color=run.colour)
     axes.use_sticky_edges = False
     axes.axvline(0, color=INK, linewidth=0.6)
@@ -127,9 +133,13 @@ def _draw_run(
     )
     ink = INK if by_node else run.colour
     for index, name in enumerate(panels if first else run.columns):
+        if name not in panels:
+            continue
         curves = [rows[:, [0, 2 + first + index]] for rows in stretches]
         thinned = [c[keep_extremes(c[:, 1], n)] for c, n in zip(curves, buckets, strict=True)]
         axes = panels[name]
+        for rows, (times, values) in zip(stretches, map(np.transpose, thinned), strict=True):
+            note(axes, run=run.name, column=name, node=rows[0, 1], time=times, value=values)
         axes.add_collection(LineCollection(thinned, **style))
         dashed: dict[str, Any] = {"color": ink, "linewidth": 0.8, "dashes": (4, 3)}
         if len(drift):

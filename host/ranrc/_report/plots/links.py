@@ -19,7 +19,7 @@ from ranrc._problem.costs import Floats
 from ranrc._report.plots.layout import least_distance, place_nodes
 from ranrc._report.plots.marks import add_colour_bar, run_label
 from ranrc._report.run import Run
-from ranrc._report.style import FAINT, INK, MUTED, new_figure
+from ranrc._report.style import FAINT, INK, MUTED, new_figure, note
 
 _MOST_LINKS_WITH_NUMBERS = 8
 _MOST_NODES_IN_MATRIX = 64
@@ -115,6 +115,8 @@ def _frame(run: Run, scale: Normalize, inches: float) -> tuple[Figure, Axes]:
     figure = new_figure(inches, 0.92 * inches)
     axes = figure.subplots()
     axes.set_title(run_label(run))
+    for (sender, receiver), loss in _losses(run).items():
+        note(axes, sender=sender, receiver=receiver, loss=loss)
     colours = ScalarMappable(scale, _LOSS_COLOURS)
     percent = PercentFormatter(1, decimals=0)
     add_colour_bar(figure, colours, "frames lost", format=percent, shrink=2.6 / inches)

@@ -19,8 +19,9 @@ _LEGEND_ROW_INCHES = 0.2
 _KEY_INCHES, _LETTER_INCHES = 0.6, 0.072
 
 
-def nth_pen(index: int) -> dict[str, Any]:
-    dashes = _DASHES[index // len(COLOURS) % len(_DASHES)]
+def nth_pen(index: int, for_print: bool = False) -> dict[str, Any]:
+    """`for_print` varies the dashes from the first, as the colours may be lost."""
+    dashes = _DASHES[(index // len(COLOURS) + for_print * index) % len(_DASHES)]
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
 
 

@@ -7,7 +7,7 @@ from ranrc._problem.costs import Floats
 from ranrc._report.plots.coefficients import against_time
 from ranrc._report.plots.marks import add_legend
 from ranrc._report.run import Run
-from ranrc._report.style import new_figure
+from ranrc._report.style import new_figure, note
 from ranrc._report.thinning import keep_extremes
 
 _BUCKETS = 600
@@ -24,6 +24,7 @@ def imbalance_against_time(run: Run) -> Figure:
     for name, sums in zip(run.columns, _imbalances(run).T, strict=True):
         kept = keep_extremes(sums, _BUCKETS)
         axes.plot(run.trace[kept, 0], sums[kept], linewidth=0.9, label=f"for {name}")
+        note(axes, balance=name, time=run.trace[kept, 0], sum=sums[kept])
     axes.set_xlabel("time (s)")
     axes.set_ylabel("sum of the balance")
     if len(run.columns) > 1:

@@ -12,7 +12,7 @@ from ranrc._report.lettering import fitted
 from ranrc._report.plots.marks import add_legend
 from ranrc._report.quality.scores import Quality
 from ranrc._report.run import Run
-from ranrc._report.style import COLOURS, INK, new_figure
+from ranrc._report.style import COLOURS, INK, new_figure, note
 
 _WIDTH, _HEIGHT = 4.8, 3.6
 _MOST_DOTS = 4000
@@ -25,7 +25,7 @@ _KEYS = {_USUAL: "rows", _ODD: "stands out", _LEFT_OUT: "not in the fit"}
 def predicted_against_measured(run: Run, quality: Quality) -> Figure:
     figure, rows = new_figure(_WIDTH, _HEIGHT), quality.rows
     axes, target = figure.subplots(), fitted(run.subject, 30, "target")
-    keys = _draw_rows(axes, quality, rows.predictions, rows.targets)
+    keys = _draw_rows(axes, quality, predicted=rows.predictions, measured=rows.targets)
     centre = float(np.median(rows.targets))
     axes.axline((centre, centre), slope=1, color=INK, linewidth=0.8, dashes=(4, 3))
     if rows.cost.of_labels:
@@ -50,7 +50,7 @@ def residuals_by_node(quality: Quality) -> Figure:
     places = rows.holders.astype(float)
     for fit in quality.nodes:
         places[rows.holders == fit.node] += 0.6 * ((np.arange(fit.rows) + 0.5) / fit.rows - 0.5)
-    keys = _draw_rows(axes, quality, places, rows.residuals)
+    keys = _draw_rows(axes, quality, place=places, residual=rows.residuals)
     means = [fit.bias for fit in quality.nodes]
     axes.hlines(means, np.subtract(nodes, 0.4), np.add(nodes, 0.4), INK, linewidth=1.6)
     axes.axhline(0, color=INK, linewidth=0.8, dashes=(4, 3))
@@ -66,11 +66,13 @@ def residuals_by_node(quality: Quality) -> Figure:
     return figure
 
 
-def _draw_rows(axes: Axes, quality: Quality, across: Floats, up: Floats) -> list[Artist]:
+def _draw_rows(axes: Axes, quality: Quality, **named: Floats) -> list[Artist]:
     """Of a long table, an even sample and the worst misses. Returns the legend's keys."""
+    across, up = named.values()
     holders, misses = quality.rows.holders, np.abs(quality.rows.residuals)
     is_shown = np.random.default_rng(0).random(len(up)) < _MOST_DOTS / len(up)
     is_shown[np.argsort(misses)[-_MOST_DOTS // 20 :]] = True
+    note(axes, node=holders[is_shown], **{name: named[name][is_shown] for name in named})
     keys: list[Artist] = []
     colours = {
         f.node: _ODD if f.oddity else _USUAL if f.is_fitted else _LEFT_OUT for f in quality.nodes

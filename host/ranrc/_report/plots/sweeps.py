@@ -9,22 +9,26 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
 
+from ranrc._errors import RanrcError
 from ranrc._problem.costs import Floats
 from ranrc._report.lettering import fitted
-from ranrc._report.plots.errors import draw_tolerances
+from ranrc._report.look import AXES, MEASURES, USUAL, Look
+from ranrc._report.plots.errors import draw_tolerances, scale_axes
 from ranrc._report.plots.marks import PENS, add_legend, nth_pen
 from ranrc._report.style import MUTED, new_figure
-from ranrc._report.sweep import BROADCASTS, BYTES, Sweep, Trial, grouped, spread
+from ranrc._report.sweep import BROADCASTS, Sweep, Trial, grouped, spread
 
 MOST_PANELS = 12
 _WIDTH = 9.6
 _POINTS = 200
+_MARKERS, _MARKERS_A_LINE = "osDvP*X", 4
 _MOST_TICKS = 8
-_HIGHEST_ERROR = 1e3  # shown; a run that diverges must not flatten the others
+_PAPER_HEIGHT = 0.6  # of that on the page
+_MOST_RISE = 1e3  # shown above the start; a run that diverges must not flatten the others
 _WIDE_RANGE = 20  # values that span more than this factor get a logarithmic axis
-_COLUMNS = {BROADCASTS: 0, BYTES: 1}
+_QUANTILES = ("least", "lower_quartile", "median", "upper_quartile", "greatest")
 
 Key = tuple[str, ...]
 
@@ -41,72 +45,99 @@ def is_too_large(sweep: Sweep) -> bool:
     return len(panels) > MOST_PANELS or any(len(grouped(sweep.trials, s)) > PENS for s in series)
 
 
-def error_against(sweep: Sweep, unit: str) -> Figure:
-    trials = [trial for trial in sweep.trials if len(trial.curve)]
+def progress_against(
+    sweep: Sweep, unit: str, measure: str = "error", look: Look = USUAL
+) -> Figure:
+    trials = [trial for trial in sweep.trials if len(trial.points(unit, measure))]
+    if not trials:
+        raise RanrcError(
+            f"{sweep.name} has no record of the {measure} against {unit}; if it is from an "
+            "earlier release, sweep into a new table"
+        )
     of_lines = line_axes(sweep)
     of_panels = [axis for axis in sweep.axes if axis not in of_lines]
-    pens = _pens(trials, of_lines)
+    pens = _pens(trials, of_lines, look)
     panels = list(grouped(trials, of_panels).items())[:MOST_PANELS]
     across = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
+    across = 1 if look.columns == 1 else across
     down = math.ceil(len(panels) / across)
-    figure = new_figure(_WIDTH, 0.6 + down * (3.2 if down == 1 else 2.4))
+    height = (0.6 + down * (3.2 if down == 1 else 2.4)) * (_PAPER_HEIGHT if look.columns else 1)
+    figure = new_figure(look.width(_WIDTH), height)
     grid = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
+    medians = []
     for axes, (values, members) in zip(grid, panels, strict=False):
         for key, runs in grouped(members, of_lines).items():
             if key in pens:
-                sent, (least, median, greatest) = error_band(runs, unit)
-                axes.plot(sent, median, **pens[key])
-                axes.fill_between(
-                    sent, least, greatest, color=pens[key]["color"], alpha=0.15, lw=0
-                )
+                spent, band = quantiles(runs, unit, measure, look.log_x)
+                axes.plot(spent, band[2], **pens[key])
+                axes.fill_between(spent, *band[1::2], color=pens[key]["color"], alpha=0.15, lw=0)
+                medians += band[2].tolist()
+                options = {
+                    name: runs[0].options[name] for name in (*sweep.axes, *sweep.tuned_axes)
+                }
+                figure.note({**options, unit: spent, **dict(zip(_QUANTILES, band, strict=True))})
         if of_panels:
             axes.set_title(fitted(sweep.label(of_panels, values), 120 // across, "…"))
-        axes.set(xscale="log", yscale="log")
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.yaxis.set_minor_locator(NullLocator())
-        draw_tolerances(axes, sweep.tolerances)
+        scale_axes(axes, unit, look)
+        axes.margins(x=0)
+        if measure == "error" and not look.columns:
+            draw_tolerances(axes, sweep.tolerances)
     for unused in grid[len(panels) :]:
         unused.remove()
     for axes in grid[len(panels) - across : len(panels)]:
         axes.tick_params(labelbottom=True)
-    lowest, highest = grid[0].get_ylim()
-    grid[0].set_ylim(min(lowest, 1), min(highest, _HIGHEST_ERROR))
-    figure.supxlabel(f"{unit}, all nodes together")
-    figure.supylabel("relative error of the worst node")
-    add_legend(figure, _keys(sweep, of_lines, pens))
+    if not look.log_x:
+        grid[0].set_xlim(left=0)
+    shown = medians + (sweep.tolerances if measure == "error" and not look.columns else [])
+    start = np.median([trial.points(unit, measure)[0, 1] for trial in trials])
+    grid[0].set_ylim(min(shown) / 3, 3 * min(max(shown), max(_MOST_RISE * start, min(shown))))
+    figure.supxlabel(AXES[unit])
+    figure.supylabel(MEASURES[measure])
+    if of_lines or not look.columns:
+        add_legend(figure, _keys(sweep, of_lines, pens))
     return figure
 
 
-def error_band(runs: Sequence[Trial], unit: str) -> tuple[Floats, Floats]:
-    """The least, median and greatest error. A run that has ended keeps its last one."""
-    curves = [run.curve[:, [_COLUMNS[unit], -1]].clip(1e-12) for run in runs]
-    first, last = max(c[0, 0] for c in curves), max(c[-1, 0] for c in curves)
-    sent = np.geomspace(first, last, _POINTS)
-    errors = [np.interp(sent, curve[:, 0], np.log(curve[:, 1])) for curve in curves]
-    return sent, np.exp(np.quantile(errors, [0, 0.5, 1], axis=0))
+def quantiles(
+    runs: Sequence[Trial], unit: str, measure: str, log_x: bool
+) -> tuple[Floats, Floats]:
+    """Until half of the runs have ended. One that has ended keeps its last value."""
+    curves = [run.points(unit, measure) for run in runs]
+    first = max(curve[0, 0] for curve in curves)
+    last = max(first, np.median([curve[-1, 0] for curve in curves]))
+    spent = (
+        np.geomspace(first, last, _POINTS)
+        if log_x and first
+        else np.linspace(first, last, _POINTS)
+    )
+    logarithms = [np.interp(spent, curve[:, 0], np.log(curve[:, 1])) for curve in curves]
+    return spent, np.exp(np.quantile(logarithms, np.linspace(0, 1, len(_QUANTILES)), axis=0))
 
 
-def cost_against(sweep: Sweep, axis: str) -> Figure:
+def cost_against(sweep: Sweep, axis: str, look: Look = USUAL) -> Figure:
     others = _others(sweep, axis)
     # A method that lacks this parameter has no place on its axis.
     series = [runs for runs in grouped(sweep.trials, others).values() if _has(runs, axis)]
     trials = [trial for runs in series for trial in runs] or sweep.trials
     values = [value for (value,) in grouped(trials, [axis])]
     numbers = _as_numbers(values)
-    pens = _pens(trials, others)
-    figure = new_figure(_WIDTH, 3.6 if numbers else 4.2)
-    for axes, unit in zip(
-        figure.subplots(1, len(sweep.units), squeeze=False)[0], sweep.units, strict=True
-    ):
+    pens = _pens(trials, others, look)
+    down = len(sweep.units) if look.columns == 1 else 1
+    height = down * (3.6 if numbers else 4.2) * (_PAPER_HEIGHT if look.columns else 1)
+    figure = new_figure(look.width(_WIDTH), height)
+    grid = figure.subplots(down, len(sweep.units) // down, squeeze=False).ravel()
+    for axes, unit in zip(grid, sweep.units, strict=True):
         for number, (key, runs) in enumerate(list(grouped(trials, others).items())[:PENS]):
             shift = 0.5 * ((number + 0.5) / len(pens) - 0.5)
+            spreads = {
+                v: spread(t.costs[unit] for t in ts) for (v,), ts in grouped(runs, [axis]).items()
+            }
+            for value, costs in spreads.items():
+                options = dict(zip([*others, axis], [*key, value], strict=True))
+                figure.note({**options, "unit": unit, **costs._asdict()})
             points = sorted(
-                (
-                    numbers[v] if numbers else values.index(v) + shift,
-                    *spread(t.costs[unit] for t in ts),
-                )
-                for (v,), ts in grouped(runs, [axis]).items()
+                (numbers[v] if numbers else values.index(v) + shift, *costs)
+                for v, costs in spreads.items()
             )
             style = pens[key] if numbers else pens[key] | {"linestyle": "none", "linewidth": 1.5}
             _draw_costs(axes, np.array(points), style, number / len(pens))
@@ -119,7 +150,7 @@ def cost_against(sweep: Sweep, axis: str) -> Figure:
             axes.grid(False, axis="x")
         else:
             _mark_values(axes, list(numbers.values()))
-        axes.set_xlabel(fitted(axis, 40, "…"))
+        axes.set_xlabel("" if axis == "label" else fitted(axis, 40, "…"))
     missed = Line2D([], [], color=MUTED, marker="^", ls="", label="not reached")
     is_missed = any(math.isinf(trial.costs[BROADCASTS]) for trial in trials)
     add_legend(figure, [*_keys(sweep, others, pens), *[missed] * is_missed])
@@ -131,7 +162,8 @@ def _draw_costs(axes: Axes, points: Floats, style: dict[str, Any], rank: float) 
     x, least, median, greatest = points.T
     colour, above = style["color"], axes.get_xaxis_transform()
     reached = np.where(np.isfinite(median), median, np.nan)
-    axes.plot(x, reached, marker="o", markersize=1 + 2.5 * style["linewidth"], **style)
+    dots = {"marker": "o", "markersize": 1 + 2.5 * style["linewidth"]}
+    axes.plot(x, reached, **dots | style | {"markevery": None})
     top = np.where(np.isfinite(greatest), greatest, median)
     known = np.isfinite(top)
     axes.vlines(x[known], least[known], top[known], color=colour, linewidth=0.8)
@@ -179,15 +211,32 @@ def _as_numbers(values: Sequence[str]) -> dict[str, float]:
         return {}
 
 
-def _pens(trials: Sequence[Trial], axes: Sequence[str]) -> dict[Key, dict[str, Any]]:
+def _pens(trials: Sequence[Trial], axes: Sequence[str], look: Look) -> dict[Key, dict[str, Any]]:
     """Each is a little narrower than the last, so that equal results do not hide each other."""
     keys = list(grouped(trials, axes))[:PENS]
+    if look.columns:  # in print, staggered markers do that job
+        return {key: _print_pen(n, len(keys)) for n, key in enumerate(keys)}
     widths = np.linspace(1.1, 2.5, len(keys))[::-1]
     return {key: nth_pen(n) | {"linewidth": widths[n]} for n, key in enumerate(keys)}
 
 
+def _print_pen(index: int, count: int) -> dict[str, Any]:
+    gap = _POINTS // _MARKERS_A_LINE
+    return nth_pen(index, for_print=True) | {
+        "linewidth": 1.1,
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 3.5,
+        "markevery": (round(gap * (index + 0.5) / count), gap),
+    }
+
+
 def _keys(sweep: Sweep, axes: Sequence[str], pens: dict[Key, dict[str, Any]]) -> list[Artist]:
     return [
-        Line2D([], [], label=fitted(sweep.label(axes, key), 60, f"setting {number}"), **pen)
+        Line2D(
+            [],
+            [],
+            label=fitted(sweep.label(axes, key), 60, f"setting {number}"),
+            **pen | {"markevery": None},
+        )
         for number, (key, pen) in enumerate(pens.items(), 1)
     ]
