@@ -8,6 +8,7 @@ import dask
 import distributed
 import numpy as np
 import pytest
+from PIL import Image
 
 import ranrc
 from ranrc._cli.main import main
@@ -110,7 +111,8 @@ def test_a_comparison_runs_only_each_methods_best_setting_on_the_seeds_that_it_s
         ("$ADMM$", "1", "ideal"),
         ("tree", "", "emulated"),
     }
-    assert b"/MediaBox [ 0 0 252 " in Path("sweep-report/plots/error-bytes.pdf").read_bytes()
+    with Image.open("sweep-report/plots/error-bytes.png") as picture:
+        assert picture.width / picture.info["dpi"][0] == pytest.approx(3.5, 0.01)
     plotted = csv.DictReader(Path("sweep-report/plots/error-bytes.csv").read_text().splitlines())
     assert len({(row["label"], row["loss"]) for row in plotted}) == 4
     assert compare("--seeds 3") == 0
