@@ -32,7 +32,7 @@ def board_files(
         "start_delay_ms": _TURN_MS * turn,
         "first_wake_ms": settings.get("first_wake_ms", 0) + waiting_ms,
         "heap_needed": memory.heap_needed(plan, node),
-        **({"garbage": memory.GARBAGE_BYTES} if plan.problem.constraints else {}),
+        **memory.collection_settings(plan),
         "least_internal_ram": memory.LEAST_INTERNAL_RAM_BYTES,
         "holds": cable_parts(plan, channel, txpower),
     }
