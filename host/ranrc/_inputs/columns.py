@@ -7,6 +7,7 @@ from ranrc._inputs.dataset import Dataset
 # Both are relative to a column's size, and allow for the 15 digits that spreadsheets keep.
 _ROUNDING = 4e-15
 _NEGLIGIBLE_WEIGHT = 1e-7
+_CLEARLY_APART = 1e-9
 
 
 def degenerate_columns(dataset: Dataset, has_intercept: bool) -> list[str]:
@@ -20,6 +21,8 @@ def degenerate_columns(dataset: Dataset, has_intercept: bool) -> list[str]:
         scaled -= scaled.mean(axis=0)
     # The triangular factor has the same linear relations as the table, in far fewer rows.
     columns = np.linalg.qr(scaled, mode="r") / np.sqrt(rows)
+    if rows >= size and np.linalg.svd(columns, compute_uv=False).min(initial=1) > _CLEARLY_APART:
+        return []  # the search below takes minutes for hundreds of columns
     spreads = np.linalg.norm(columns, axis=0)
 
     sentences = []

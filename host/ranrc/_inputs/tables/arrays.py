@@ -107,6 +107,8 @@ def _as_objects(data: Any) -> Any:
 
 
 def _cell(value: Any) -> Cell:
+    if type(value) is float and math.isfinite(value):  # the commonest, and the next test is slow
+        return value
     if isinstance(value, numbers.Real | np.bool_ | decimal.Decimal):
         try:
             return "NaN" if math.isnan(value) else float(value)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,11 +81,19 @@ def read_records(
                 f"{_place(table, row, index, selection)}: {problem}"
             ) from None
 
+    def plain_values(row: Row) -> list[Cell] | None:
+        """A short cut for the commonest row, of nothing but finite numbers."""
+        if len(numeric) < len(columns) or numbers:
+            return None
+        cells = (row.cells[index] for index in numeric)
+        found: Any = [cell if type(cell) is float else as_number(cell, decimal) for cell in cells]
+        return found if None not in found and math.isfinite(sum(found)) else None
+
     records, dropped = [], []
     for number, row in enumerate(table.rows, 1):
         try:
             _check_length(row, table.width, selection.needed_cells)
-            values = [value(row, index, kind) for index, kind in columns]
+            values = plain_values(row) or [value(row, index, kind) for index, kind in columns]
             records.append(Record(number, row.line, values, _owner(table, row, selection)))
         except _IncompleteRowError as problem:
             if not drop_missing:
