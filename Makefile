@@ -10,7 +10,7 @@ BIN := $(VENV)/bin
 endif
 
 COMMANDS := boards doctor emulate flash install log provision replay report run soak survey sweep
-BENCHMARKS := accuracy convergence curves general_costs library own_variables recovery relay rivals verdicts constraints
+BENCHMARKS := accuracy convergence curves general_costs ideal library own_variables recovery relay rivals verdicts constraints
 STUBS := build/stubs
 DEMO_RUN := runs/$(shell date +%Y%m%d-%H%M%S)-demo
 

@@ -48,20 +48,21 @@ class _Regression:
     ) -> None:
         """`ridge` is that term's Hessian, or only the diagonal if there is no more to it."""
         self._cost, self._design, self._targets = problem.cost, design, targets
-        self._scale, self._scaled = scale, scale * design.T
+        self._scale = scale
         self._ridge, self._pull = ridge, ridge.dot if ridge.ndim == 2 else ridge.__mul__
 
     def gradient(self, u: Floats) -> Floats:
         slopes = self._cost.slopes(self._design.dot(u), self._targets)
-        gradient: Floats = self._scaled.dot(slopes) + self._pull(u)
+        gradient: Floats = (self._scale * slopes).dot(self._design) + self._pull(u)
         return gradient
 
     def expand(self, u: Floats) -> Expansion:
         loss, slopes, curvatures = self._cost.terms(self._design.dot(u), self._targets)
-        pull, hessian = self._pull(u), (self._scaled * curvatures).dot(self._design)
+        scaled = self._scale * self._design.T
+        pull, hessian = self._pull(u), (scaled * curvatures).dot(self._design)
         hessian += self._ridge if self._ridge.ndim == 2 else np.diag(self._ridge)
         value = self._scale * loss.sum() + u.dot(pull) / 2
-        return Expansion(float(value), self._scaled.dot(slopes) + pull, hessian)
+        return Expansion(float(value), scaled.dot(slopes) + pull, hessian)
 
 
 class _General:

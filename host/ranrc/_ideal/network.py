@@ -26,6 +26,7 @@ from ranrc._runs.judge import Verdict
 from ranrc._runs.monitor import LinkTally
 from ranrc._runs.progress import Traffic
 from ranrc._runs.recorder import Recorder
+from ranrc._runs.records import Round
 
 _ROUND_SHARE, _LONGEST_ROUND = 50, 512  # a round is scored at once; it grows with the run
 _NOT_FINITE = "self.x is not finite; if the method diverged, try a smaller step"
@@ -91,9 +92,9 @@ class IdealNetwork:
 
     def _play_round(self, count: int, until_us: float) -> None:
         alarms, period_ms, size = self._alarms, self._plan.period_ms, self._plan.problem.size
-        xs, wakes = np.empty((count, size)), list[tuple[float, int]]()
-        with self._blaming(lambda: self._score(wakes, xs[: len(wakes)])):
-            while len(wakes) < count and alarms and alarms[0][0] < until_us:
+        times_s, woken, xs = wakes = Round([], [], np.empty((count, size)))
+        with self._blaming(lambda: self._score(wakes)):
+            while len(woken) < count and alarms and alarms[0][0] < until_us:
                 now_us, identity = alarms[0]
                 self._now_us, node = now_us, self._nodes[identity]
                 method, inbox = node.method, node.inbox
@@ -103,9 +104,10 @@ class IdealNetwork:
                     method.receive(sender, message if type(message) is bytes else message.copy())
                 self._acting = identity, "wake"
                 message = method.wake()
-                _store_x(xs, len(wakes), method)
+                _store_x(xs, len(woken), method)
                 self._broadcast(node, _frozen(message, node.lie))
-                wakes.append((now_us / 1e6, identity))
+                times_s.append(now_us / 1e6)
+                woken.append(identity)
                 node.due_ms += period_ms * (384 + node.draw_bits(8)) + 256 >> 9
                 heapreplace(alarms, (next_poll_us(identity, 1000 * node.due_ms), identity))
 
@@ -126,12 +128,13 @@ class IdealNetwork:
                     if message is not None:
                         heappush(listener.inbox, (arrival_us, node.identity, message))
 
-    def _score(self, wakes: list[tuple[float, int]], xs: Any) -> None:
-        sound = int(np.append(np.isfinite(xs).all(axis=1), False).argmin())
+    def _score(self, wakes: Round) -> None:
+        times_s, woken, xs = wakes
+        sound = int(np.append(np.isfinite(xs[: len(woken)]).all(axis=1), False).argmin())
         if sound:
-            self._recorder.take_round(wakes[:sound], xs[:sound])
-        if sound < len(wakes):
-            self._acting = wakes[sound][1], "wake"
+            self._recorder.take_round(Round(times_s[:sound], woken[:sound], xs[:sound]))
+        if sound < len(woken):
+            self._acting = woken[sound], "wake"
             raise ValueError(_NOT_FINITE)
 
     @contextlib.contextmanager

@@ -43,6 +43,7 @@ class Precision:
         return cls(_FLOAT64, "float64 is a limit here", _FLOAT64 * size / _NOISE_MARGIN)
 
 
+@np.errstate(over="ignore")  # at a given x*, the cost may have no curvature
 def find_precision(
     problem: Problem,
     scaling: Scaling,

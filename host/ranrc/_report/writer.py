@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from ranrc._errors import RanrcError
@@ -25,6 +26,7 @@ from ranrc._report.tuning import best_of
 Figures = Iterator[tuple[str, Figure]]
 
 
+@np.errstate(over="ignore")  # an ideal run that diverges reaches 1e308
 def write_report(paths: Sequence[Path], out: Path | None = None, look: Look = USUAL) -> Path:
     """Of run folders, or of one sweep's table. Returns the page."""
     if tables := [path for path in paths if path.is_file()]:

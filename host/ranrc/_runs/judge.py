@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from ranrc._problem.problem import YARDSTICKS_PER_TOLERANCE
 from ranrc._problem.scaling import X_LIMIT
 from ranrc._runs.causes import RECENT_PERIODS, why_inaccurate, why_incomplete, why_unsettled
 from ranrc._runs.monitor import SILENCE_PERIODS, Monitor, NodeState, describe_split
+from ranrc._runs.records import Round
 
 _WIDEST_RADIUS = 0.25  # in a wider ball x could shrink to nothing, so more rounding is allowed
 _QUIET_WAKES = 16
@@ -88,22 +88,22 @@ class Judge:
         if ball.wakes[node] != _QUIET_WAKES // 2 or not self._awaits_a_link(node):
             ball.wakes[node] += wakes if ball.wakes[node] else 1
 
-    def take_round(self, wakes: Sequence[tuple[float, int]], xs: Floats) -> None:
-        """Many ideal wakes at once. They count as still only if all of their part's are."""
+    def take_round(self, wakes: Round) -> None:
+        """They count as still only if all of their part's are."""
         monitor, parts = self._monitor, defaultdict[frozenset[int], list[int]](list)
-        for at, (_, node) in enumerate(wakes):
+        for at, node in enumerate(wakes.nodes):
             if node not in monitor.liars:
                 parts[monitor.nodes[node].members].append(at)
         for members, rows in parts.items():
             ball = self._balls.get(members)
             if ball and ball.since_s >= monitor.last_upset_s:
                 solution = monitor.plan.problem.solution(members)
-                moves = solution.along_rows((xs[rows] - ball.centre).T)
+                moves = solution.along_rows((wakes.xs[rows] - ball.centre).T)
                 farthest = moves[range(len(moves)), np.abs(moves).argmax(axis=1)]
                 if self._stays_in(ball, members, ball.centre + farthest):
-                    ball.wakes.update(wakes[at][1] for at in rows)
+                    ball.wakes.update(wakes.nodes[at] for at in rows)
                     continue
-            self._balls[members] = _Ball(xs[rows[-1]], wakes[rows[-1]][0], False)
+            self._balls[members] = _Ball(wakes.xs[rows[-1]], wakes.times_s[rows[-1]], False)
 
     def review(self, time_s: float) -> Verdict | None:
         """The verdict of a run that has no set length, if it is time for one."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +16,7 @@ from ranrc._experiment.plan import Plan
 from ranrc._firmware_build.loader import load_firmware
 from ranrc._problem.costs import Floats
 from ranrc._problem.problem import Solution
-from ranrc._runs.records import Identity, Status, Wake
+from ranrc._runs.records import Identity, Round, Status, Wake
 
 COUNTERS = (
     *("foreign", "corrupt", "replayed"),
@@ -71,7 +71,7 @@ class NodeState:
         return self.timed_wakes / self.timed_s if self.timed_s > 0 else 0.0
 
 
-@dataclass
+@dataclass(slots=True)
 class LinkTally:
     """Frames of broadcasts that were heard, against those that the sequence numbers span."""
 
@@ -308,12 +308,12 @@ class Monitor:
             self._set_live(self.live | {node})
         return x
 
-    def take_round(self, wakes: Sequence[tuple[float, int]], xs: Floats) -> list[float]:
-        """The times, nodes and x of many ideal wakes. Returns the network's error after each."""
-        errors: list[float] = self.solution.errors(xs).tolist()
-        for at, (time_s, node) in enumerate(wakes):
+    def take_round(self, wakes: Round) -> list[float]:
+        """Returns the network's error after each."""
+        errors: list[float] = self.solution.errors(wakes.xs).tolist()
+        for at, (time_s, node, x) in enumerate(zip(*wakes, strict=True)):
             state = self.nodes[node]
-            state.x, state.last_heard_s = xs[at], time_s
+            state.x, state.last_heard_s = x, time_s
             state.wakes += 1
             self.broadcasts += 1
             if node in self.scores:

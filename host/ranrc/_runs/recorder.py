@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import time
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -13,12 +13,20 @@ import numpy as np
 
 from ranrc._experiment.network.faults import Fault
 from ranrc._experiment.plan import Plan
-from ranrc._problem.costs import Floats
 from ranrc._runs import progress
 from ranrc._runs.fleet import Fleet, Sighting
 from ranrc._runs.judge import Judge, Verdict
 from ranrc._runs.monitor import Monitor
-from ranrc._runs.records import Failure, Record, Sample, Samples, Wake, decode, is_damaged_record
+from ranrc._runs.records import (
+    Failure,
+    Record,
+    Round,
+    Sample,
+    Samples,
+    Wake,
+    decode,
+    is_damaged_record,
+)
 from ranrc._runs.relay.sampling import Estimate, Sampling
 from ranrc._runs.summary import summarise
 from ranrc._runs.write_folder import FolderWriter
@@ -96,16 +104,18 @@ class Recorder:
         if self._writer:
             self._writer.log(time_s, node, line)
 
-    def take_round(self, wakes: Sequence[tuple[float, int]], xs: Floats) -> None:
-        """The times and nodes of many ideal wakes, and each x as the method holds it."""
+    def take_round(self, wakes: Round) -> None:
+        """Each x is as the method holds it."""
         plan, monitor, before = self._plan, self.monitor, self.monitor.broadcasts
         if plan.experiment.coordinates != "data":
-            xs = xs @ plan.coordinates.matrix.T + plan.coordinates.offset
-        self.time_s, errors = wakes[-1][0], monitor.take_round(wakes, xs)
+            wakes = wakes._replace(
+                xs=wakes.xs @ plan.coordinates.matrix.T + plan.coordinates.offset
+            )
+        self.time_s, errors = wakes.times_s[-1], monitor.take_round(wakes)
         if self._writer:
-            self._writer.trace_round(wakes, xs, before, errors)
+            self._writer.trace_round(wakes, before, errors)
         if plan.experiment.broadcasts is None:
-            self._judge.take_round(wakes, xs)
+            self._judge.take_round(wakes)
         self._end_if_long_enough()
 
     def take_sighting(self, time_s: float, node: int, sighting: Sighting) -> None:
@@ -182,7 +192,8 @@ class Recorder:
     def _score(self, time_s: float, node: int, estimate: Estimate) -> None:
         monitor, state = self.monitor, self.monitor.nodes[node]
         assert state.x is not None
-        self._judge.take_wake(time_s, node, state.x, *estimate)
+        if self._plan.experiment.broadcasts is None:
+            self._judge.take_wake(time_s, node, state.x, *estimate)
         if self._writer:
             x = np.append(state.x, state.own)
             self._writer.trace(time_s, node, x, monitor.broadcasts, monitor.error)

@@ -34,6 +34,14 @@ class Wake(NamedTuple):
         return list(map(Reception._make, struct.iter_unpack(_codec.RECEPTION, self.heard)))
 
 
+class Round(NamedTuple):
+    """Many wakes of an ideal run, which prints no records."""
+
+    times_s: list[float]
+    nodes: list[int]
+    xs: NDArray[np.float64]
+
+
 class Identity(dict[str, Any]):
     REQUIRED = (
         *(("node", int), ("boot", int), ("experiment", str)),

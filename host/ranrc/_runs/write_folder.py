@@ -7,7 +7,7 @@ import io
 import itertools
 import json
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from ranrc._firmware_build.releases import DIGEST_FILE, firmware_digest
 from ranrc._inputs.cells import is_number
 from ranrc._problem.costs import Floats
 from ranrc._runs.progress import Point
+from ranrc._runs.records import Round
 
 _NUMBERS_PER_STRIDE = 250_000
 
@@ -138,16 +139,14 @@ class FolderWriter:
         self._trace.write(f"{time_s:.4f},{node},{format_x(x)}\n".encode())
         self._errors.write(b"%.4f,%d,%.4g\n" % (time_s, broadcasts, error))
 
-    def trace_round(
-        self, wakes: Sequence[tuple[float, int]], xs: Floats, before: int, errors: list[float]
-    ) -> None:
+    def trace_round(self, wakes: Round, before: int, errors: list[float]) -> None:
         """With every digit of x. The longer the trace has grown, the fewer wakes it takes in."""
-        rows = zip(wakes, itertools.count(before + 1), errors, strict=False)
-        self._errors.write(b"".join([b"%.4f,%d,%.4g\n" % (w[0], k, e) for w, k, e in rows]))
-        stride = 1 << self._traced * xs.shape[1] // _NUMBERS_PER_STRIDE
+        rows = zip(wakes.times_s, itertools.count(before + 1), errors, strict=False)
+        self._errors.write(b"".join([b"%.4f,%d,%.4g\n" % row for row in rows]))
+        stride = 1 << self._traced * wakes.xs.shape[1] // _NUMBERS_PER_STRIDE
         chosen = slice(-before % stride, None, stride)
-        for (time_s, node), x in zip(wakes[chosen], xs[chosen].tolist(), strict=True):
-            self._trace.write(f"{time_s:.4f},{node},{','.join(map(repr, x))}\n".encode())
+        for time_s, node, x in zip(*(column[chosen] for column in wakes), strict=True):
+            self._trace.write(f"{time_s:.4f},{node},{','.join(map(repr, x.tolist()))}\n".encode())
             self._traced += 1
 
     def note_progress(self, point: Point) -> None:

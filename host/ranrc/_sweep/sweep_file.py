@@ -1,5 +1,6 @@
 """An experiment file with the further keys of a sweep."""
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,8 +31,9 @@ def read_sweep(path: Path) -> SweepFile:
     base = experiment_in(path, table) if table or not ours else Experiment()
     vary, entries = ours.get("vary", {}), ours.get("methods", [])
     for name in ours.keys() & {"seeds", "tuning_seeds"}:
-        if type(ours[name]) is not int or ours[name] < 1:
+        if not re.fullmatch(r"[1-9]\d{0,8}", str(ours[name])):
             raise RanrcError(f"{path}: {name} must be a whole number, 1 or more")
+        ours[name] = int(ours[name])
     if not isinstance(vary, dict):
         raise RanrcError(f"{path}: write [vary], and under it lines such as loss = [0, 0.2]")
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):

@@ -178,3 +178,23 @@ def test_the_command_says_which_kind_of_run_it_was(method_file, capsys):
     assert re.search("ideal\\).*\n.*\n0 wakes sent a message and 9 were", capsys.readouterr().out)
     assert main(["replay", "run"]) == 2
     assert "repeats the run exactly" in capsys.readouterr().err
+
+
+def test_a_report_draws_the_gap_and_the_disagreement_and_gives_their_numbers(method_file):
+    file = method_file("self.x = [0, 0, self.node.id]\nreturn b'ab' if self.node.id > 1 else None")
+    options = SMALL | {"cost": "squares", "beta": None, "gamma": 0, "coordinates": "data"}
+    summary = ranrc.emulate(method=file, ideal=True, broadcasts=30, out="run", **options)
+    assert main(["report", "run", "--measure", "gap,disagreement", "--against", "bytes"]) == 0
+    *features, targets = np.loadtxt("run/data.csv", delimiter=",", skiprows=1).T
+    least = np.linalg.lstsq(np.column_stack([*features, np.ones(60)]), targets)[1][0]
+    expected = {
+        "gap": ((targets - 2) ** 2).sum() - least,
+        "disagreement": 1 / np.linalg.norm(summary["x_star"]),
+    }
+    for measure, value in expected.items():
+        header, *_, last = Path(f"run/plots/{measure}-bytes.csv").read_text().splitlines()
+        assert header == f"run,bytes,{measure}"
+        assert [*map(float, last.split(",")[1:])] == pytest.approx([summary["bytes"], value])
+    pictures, tables = ({p.stem for p in Path("run/plots").glob(s)} for s in ("*.png", "*.csv"))
+    assert pictures == tables
+    assert "float64, with no firmware" in Path("run/report.html").read_text()

@@ -98,15 +98,18 @@ def _geometric(size: int, stream: random.Random) -> Graph:
     """The paper's graph. Beyond its 15 nodes the radius shrinks, to keep the degree alike."""
     radius = _PAPER_RADIUS * math.sqrt(min(1, _PAPER_NODES / size))
     nodes = range(1, size + 1)
+    at: dict[int, tuple[float, float]] = {}
+    to_place: Iterable[int] = nodes
     for attempt in itertools.count(1):
-        at = {node: (stream.random(), stream.random()) for node in nodes}
+        at |= {node: (stream.random(), stream.random()) for node in to_place}
         x, y = np.array([*at.values()]).T
         is_near = (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2 < radius**2
         links = tuple((i + 1, j + 1) for i, j in np.argwhere(is_near).tolist() if i != j)
-        if len(strong_parts(nodes, links)) == 1:
+        _, *cut_off = strong_parts(nodes, links)
+        if not cut_off:
             break
-        if size > MAX_NODES:  # large sparse graphs are seldom connected
-            radius *= 1.03
+        if size > MAX_NODES:  # which is never connected at once
+            to_place = sorted(itertools.chain(*cut_off))
         elif size > _PAPER_NODES and attempt % 10 == 0:
-            radius *= 1.01
+            radius *= 1.01  # large sparse graphs are seldom connected
     return Graph(size, links, at)

@@ -23,7 +23,7 @@ from ranrc._report.sweep import BROADCASTS, Sweep, Trial, grouped, spread
 MOST_PANELS = 12
 _WIDTH = 9.6
 _POINTS = 200
-_MARKERS, _MARKERS_A_LINE = "osDvP*X", 4
+_MARKERS, _MARKER_GAP = "osDvP*X", _POINTS // 4
 _MOST_TICKS = 8
 _PAPER_HEIGHT = 0.6  # of that on the page
 _MOST_RISE = 1e3  # shown above the start; a run that diverges must not flatten the others
@@ -69,7 +69,8 @@ def progress_against(
         for key, runs in grouped(members, of_lines).items():
             if key in pens:
                 spent, band = quantiles(runs, unit, measure, look.log_x)
-                axes.plot(spent, band[2], **pens[key])
+                first_mark = round(_MARKER_GAP * (list(pens).index(key) + 0.5) / len(pens))
+                axes.plot(spent, band[2], markevery=(first_mark, _MARKER_GAP), **pens[key])
                 axes.fill_between(spent, *band[1::2], color=pens[key]["color"], alpha=0.15, lw=0)
                 medians += band[2].tolist()
                 options = {
@@ -162,8 +163,8 @@ def _draw_costs(axes: Axes, points: Floats, style: dict[str, Any], rank: float) 
     x, least, median, greatest = points.T
     colour, above = style["color"], axes.get_xaxis_transform()
     reached = np.where(np.isfinite(median), median, np.nan)
-    dots = {"marker": "o", "markersize": 1 + 2.5 * style["linewidth"]}
-    axes.plot(x, reached, **dots | style | {"markevery": None})
+    dots: dict[str, Any] = {"marker": "o", "markersize": 1 + 2.5 * style["linewidth"]}
+    axes.plot(x, reached, **dots | style)
     top = np.where(np.isfinite(greatest), greatest, median)
     known = np.isfinite(top)
     axes.vlines(x[known], least[known], top[known], color=colour, linewidth=0.8)
@@ -215,18 +216,16 @@ def _pens(trials: Sequence[Trial], axes: Sequence[str], look: Look) -> dict[Key,
     """Each is a little narrower than the last, so that equal results do not hide each other."""
     keys = list(grouped(trials, axes))[:PENS]
     if look.columns:  # in print, staggered markers do that job
-        return {key: _print_pen(n, len(keys)) for n, key in enumerate(keys)}
+        return {key: _print_pen(n) for n, key in enumerate(keys)}
     widths = np.linspace(1.1, 2.5, len(keys))[::-1]
     return {key: nth_pen(n) | {"linewidth": widths[n]} for n, key in enumerate(keys)}
 
 
-def _print_pen(index: int, count: int) -> dict[str, Any]:
-    gap = _POINTS // _MARKERS_A_LINE
+def _print_pen(index: int) -> dict[str, Any]:
     return nth_pen(index, for_print=True) | {
         "linewidth": 1.1,
         "marker": _MARKERS[index % len(_MARKERS)],
         "markersize": 3.5,
-        "markevery": (round(gap * (index + 0.5) / count), gap),
     }
 
 
@@ -236,7 +235,7 @@ def _keys(sweep: Sweep, axes: Sequence[str], pens: dict[Key, dict[str, Any]]) ->
             [],
             [],
             label=fitted(sweep.label(axes, key), 60, f"setting {number}"),
-            **pen | {"markevery": None},
+            **pen,
         )
         for number, (key, pen) in enumerate(pens.items(), 1)
     ]

@@ -97,7 +97,6 @@ def _members(run: Run) -> list[int]:
     if run.experiment.feed_ms and (down or summary["outcome"] not in ("settled", "inaccurate")):
         raise Unknown("rows were fed one by one, and the model may not have had them all")
     left_out = summary.get("left_out", down)  # which earlier releases did not give
-    left_out = [*left_out, *summary.get("liars", ())]
     return [node for node in map(int, summary["nodes"]) if node not in left_out]
 
 
