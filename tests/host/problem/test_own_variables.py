@@ -36,6 +36,10 @@ def test_dispatch_agrees_with_a_centralised_solver(loads, method):
     assert np.isfinite(dispatch_cost((Dispatch(loads, 4), method, 0)))
 
 
+def test_units_at_their_limits_do_not_keep_the_network_restarting():
+    assert dispatch_cost((Dispatch((0.98,)), "auto", 10)) < 3000
+
+
 @pytest.mark.parametrize(
     "run", [("huber", 3, "auto"), ("squares", 3, "tree"), ("logistic", 3, "tree")]
 )

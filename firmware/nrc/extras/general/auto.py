@@ -33,6 +33,8 @@ _PACE_RECOVERY = const(1)
 _FULL_PACE = const(10 * _OCTAVE)
 _LEAST_PACE = const(8 * _OCTAVE)
 _MOST_WAKES_APART = const(64)
+_WAKES_TO_REST = const(4)
+_MOST_PATIENCE = const(512)
 _ONE = const(1024)  # the full pace, and the length of a heading
 _WEIGHT = const(1 << 28)  # that each node injects
 _TAIL = "<ih"  # of the payload, after the masses and x: the radius and the pace
@@ -50,6 +52,8 @@ class GeneralAuto(Method):
         self._radius, self._pace = _log(UNIT >> 4), _FULL_PACE
         self._heading = [0] * len(self.x)  # a running mean of the steps' directions
         self._spread = 0  # how far the node's own rows would take x, if it is at rest
+        self._calm_wakes = 0
+        self._patience = 2  # wakes at the full pace, before it may call z spoilt
         self._wakes_apart = 0  # from its neighbours, while it held x
         self._refusals = 0  # each halves the next move
         self.restart()
@@ -61,6 +65,7 @@ class GeneralAuto(Method):
         if self.holding:  # rounding alone may have lowered the pace
             self._pace = _FULL_PACE
         self.is_spoilt, self._wakes = False, 0
+        self._patience = min(2 * self._patience, _MOST_PATIENCE)  # or epochs might never mix
         self._heard: list[list[int]] = []
 
     def wake(self, listeners: int) -> None:
@@ -112,7 +117,7 @@ class GeneralAuto(Method):
             self._note_rest(pull, z, weight)
             step = self._descend(z, pull, gain, 4 * _ONE)
             pull = [entry * gain // (4 * _ONE) for entry in pull]
-            has_mixed = self._wakes * gain**2 > 4 * _ONE**2  # which takes longer after many turns
+            has_mixed = self._wakes * gain**2 > self._patience * _ONE**2  # later after many turns
             self.is_spoilt = has_mixed and self._has_spoilt(z, pull)
         may_grow = self._steer(step)
         way = plus(plus(mean, step), self._counts, -1)
@@ -129,12 +134,16 @@ class GeneralAuto(Method):
 
     def _note_rest(self, pull: list[int], z: list[int], weight: int) -> None:
         own = peak(self._gradient) * weight // _WEIGHT
-        self._spread = own // (peak(z) + 1) if peak(pull) < own >> 8 else 0
+        self._calm_wakes = self._calm_wakes + 1 if peak(pull) < own >> 8 else 0
+        self._spread = own // (peak(z) + 1) if self._calm_wakes >= _WAKES_TO_REST else 0
+        if self._spread:
+            self._patience = 2
 
     def _has_spoilt(self, z: list[int], pull: list[int]) -> bool:
         own = peak(self._h)
         return bool(
-            self.trust.shift
+            own  # where its own cost is flat, a node cannot tell what z should be
+            and self.trust.shift
             and not solve(z, pull, 1 + own // 2)
             and solve(self._h, pull, 1 + (own >> 20))
         )
