@@ -143,20 +143,21 @@ def multiply(wide: ptr32, matrix: ptr32, vector: ptr32, shape: ptr32):
     walk = shape[2]
     shift = shape[3]
     for i in range(outputs):
-        at = i * inputs
+        at = (i + 1) * inputs - 1  # from the end, which spares a comparison
         step = 1
-        diagonal = inputs
+        below = 0
         if walk == BY_COLUMNS:
-            at = i
+            at = (inputs - 1) * outputs + i
             step = outputs
         elif walk == SYMMETRIC:
-            at = i * (i + 1) >> 1
-            diagonal = i
+            at = (inputs * (inputs - 1) >> 1) + i
+            below = inputs - 1 - i
         top = 0
         middle = 0
         bottom = 1 << (_LIMB - 1 + shift)
-        j = 0
-        while j < inputs:
+        j = inputs
+        while j:
+            j -= 1
             m = matrix[at]
             v = vector[j]
             m_low = m & _LIMB_MASK
@@ -168,10 +169,11 @@ def multiply(wide: ptr32, matrix: ptr32, vector: ptr32, shape: ptr32):
             top += m * v + (middle >> _LIMB)
             bottom &= _LIMB_MASK
             middle &= _LIMB_MASK
-            at += step
-            if j >= diagonal:  # past the diagonal, a row goes on down its column
-                at += j
-            j += 1
+            if below:  # past the diagonal, a row lies down its column
+                below -= 1
+                at -= j
+            else:
+                at -= step
         wide[2 * i] = top >> shift
         wide[2 * i + 1] = ((top & ((1 << shift) - 1)) << _LIMB | middle) >> shift
 
@@ -242,21 +244,24 @@ def gram(out: ptr32, scratch: ptr32, matrix: ptr32, weights: ptr32, shape: ptr32
     """
     pad = int(_PAD)
     columns = shape[1]
-    coarse = shape[2]
+    to_coarse = pad + shape[2]
     for at in range(columns * (columns + 1) >> 1):
         out[at] = 0
+    entry = 0
     for row in range(shape[0]):
         root = int(isqrt(weights[row]))
         at = 0
-        for i in range(columns):
-            b = matrix[row * columns + i] << pad >> pad >> coarse
-            b = (b * root + (1 << 14)) >> 15
+        i = 0
+        while i < columns:
+            b = ((matrix[entry] << pad >> to_coarse) * root + (1 << 14)) >> 15
             scratch[i] = b
-            j = 0
-            while j <= i:
-                out[at] += b * scratch[j]
-                at += 1
-                j += 1
+            entry += 1
+            i += 1
+            j = i
+            while j:  # counting down spares a comparison
+                j -= 1
+                out[at + j] += b * scratch[j]
+            at += i
 
 
 @micropython.viper

@@ -62,7 +62,7 @@ class Console:
         self._used = 0
         x, noted = _base64(node.method.x), _base64(heard)
         fields = (node.identity, node.boot, node.sequence, node.epoch, x, noted)
-        print(records.line(records.WAKE, (b"%d %d %d %d %s %s" % fields).decode()))
+        print(records.sealed(b"@R1 X %d %d %d %d %s %s" % fields))  # each str costs a search
         return heard
 
     def introduce(self) -> None:

@@ -21,12 +21,15 @@ RECEPTION_BYTES = 5
 
 
 def line(kind: str, fields: str) -> str:
-    body = "@R1 %s %s" % (kind, fields)
+    return sealed(("@R1 %s %s" % (kind, fields)).encode())
+
+
+def sealed(body: bytes) -> str:
     # With the star, checksum and CR LF. The C3 and C6 hold back a write that fills whole
     # 64-byte USB packets.
     while (len(body) + 11) % 64 in (0, 2):
-        body += " "
-    return "%s*%08x" % (body, crc32(body.encode()))
+        body += b" "
+    return (b"%s*%08x" % (body, crc32(body))).decode()
 
 
 def parse(raw: bytes) -> tuple[str, str] | None:
