@@ -20,6 +20,11 @@ def pytest_xdist_auto_num_workers():
     return min(2 * (os.cpu_count() or 1), 12)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest waits go first, or the cores would idle through them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_walkthrough.py")
+
+
 @pytest.fixture(autouse=True)
 def _quick_plots(monkeypatch):
     """A coarse PNG draws all that a fine one and a PDF do. The report's own tests save both."""

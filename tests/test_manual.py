@@ -30,7 +30,14 @@ def checkout(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/experiments.md", "docs/replay.md", "docs/constraints.md"]
+    "page",
+    [
+        "README.md",
+        "docs/experiments.md",
+        "docs/replay.md",
+        "docs/constraints.md",
+        "docs/own-variables.md",
+    ],
 )
 def test_the_ranrc_commands_of_a_page_succeed(page, checkout):
     found = commands(page, "ranrc")

@@ -69,7 +69,7 @@ def test_biases_in_pascals_keep_their_digits():
     tables = [
         np.column_stack([truth + bias, truth]) for truth, bias in zip(truths, biases, strict=True)
     ]
-    summary = ranrc.emulate(data=tables, own="intercept")
+    summary = ranrc.emulate(data=tables, cost="squares", own="intercept")
     assert summary["success"]
     assert np.ravel(list(summary["own"].values())) == pytest.approx(np.negative(biases), abs=0.02)
 
