@@ -55,7 +55,11 @@ class Fit:
         on_frame: "Callable[[bytes, bytes], object] | None" = None,
     ) -> None:
         """`on_frame` gets the sender and content of each ESP-NOW frame that is not ours."""
-        self._problem = problem = Problem(features, cost, beta, gamma, at_least, method, own)
+        self._problem = problem = Problem(features, cost, beta, gamma, at_least, method)
+        if own or own == 0:
+            from nrc.fit.own import give_own
+
+            give_own(problem, own)
         if nonnegative or constraints or l1:
             from nrc.fit.constraints import constrain
 
@@ -97,7 +101,9 @@ class Fit:
     @property
     def why(self) -> str | None:
         """What is wrong or awaited, in words. None if it is settled and all is well."""
-        why = self._radio.trouble or self._member.why() or self._storage_trouble
+        from nrc.fit import reasons
+
+        why = self._radio.trouble or reasons.why(self._member) or self._storage_trouble
         stray = why and self._radio.stray_channel()
         return "%s (%s)" % (why, stray) if stray else why
 

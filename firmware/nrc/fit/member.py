@@ -35,67 +35,45 @@ class Member:
         self.roster = Roster(identity, life)
         self.mail = mail.Mail(identity, key, problem)
         self.round: Round | None = None
-        self._identity = identity
-        self._problem = problem
-        self._rows = rows
+        self.identity = identity
+        self.problem = problem
+        self.rows = rows
         self._pledged = (0, 0)  # the stamp of the rows that went into its last round
-        self._refused: tuple | None = None  # the stamp, the members, and why
-        self._stranger = (0, 0)  # a board with another problem, and until when that is told
+        self.refused: tuple | None = None  # the stamp, the members, and why
+        self.stranger = (0, 0)  # a board with another problem, and until when that is told
         self._last_calls: dict[int, tuple] = {}  # by caller: its life and number
-        self._wakes = self._adopted_at = self._idle_wakes = 0
+        self.wakes = self._adopted_at = self._idle_wakes = 0
 
     def is_settled(self) -> bool:
-        model, stamp = self.model, self._rows.stamp
+        model, stamp = self.model, self.rows.stamp
         if not model or model is not self.held:
             return False
-        return not stamp[0] or model.stamp_of(self._identity) == stamp
+        return not stamp[0] or model.stamp_of(self.identity) == stamp
 
     def is_quiet(self) -> bool:
         return bool(self.roster.aside_wakes) or not (self.is_busy or self.roster.fresh_wakes)
 
-    def why(self) -> str | None:
-        self._announce()
-        holders, wanted = len(self._holders()), self._problem.at_least
-        if self.roster.twin_wakes:
-            return "another board has the id %d too; install one of them anew" % self._identity
-        if self._wakes < self._stranger[1]:
-            return (
-                "board %d has a different problem: features, cost, beta, gamma, at_least, "
-                "method, own, constraints and l1 must be the same on all" % self._stranger[0]
-            )
-        if len(self.roster.part) > MOST_BOARDS:
-            return "there are more than %d boards" % MOST_BOARDS
-        if self.is_settled():
-            return None
-        if self._refused:
-            return self._refused[2]
-        if holders < wanted:
-            return "waiting for %d boards with rows, and there are %d" % (wanted, holders)
-        if not (self.is_busy or self._rows.count):
-            return "this board has no rows, and the others have no model to give it"
-        return "the boards are working on a model"
-
     def adopt(self, packed: bytes, own: bytes = b"") -> None:
-        self.model = model = Model(self._problem, packed)
-        self._adopted_at, self._refused, self.covered = self._wakes, None, 0
+        self.model = model = Model(self.problem, packed)
+        self._adopted_at, self.refused, self.covered = self.wakes, None, 0
         if self.round and self.round.id == model.round:
             own, self.round = self.round.own_values(model), None
         elif self.held and self.held.round == model.round:
             own = self.held.own_bits
-        if own or not self._problem.own:
+        if own or not self.problem.own:
             model.set_own(own)
             self.held = model
-            self.covered = self._pledged[0] * (model.stamp_of(self._identity) == self._pledged)
+            self.covered = self._pledged[0] * (model.stamp_of(self.identity) == self._pledged)
 
     def wake(self) -> list[bytearray]:
         roster = self.roster
         roster.wake(self.is_busy)
-        self._announce()
+        self.announce()
         if not roster.aside_wakes:
             cards = [roster.cards[board] for board in roster.part]
             is_crowded = len(cards) > MOST_BOARDS  # staying busy finds out who has left
             has_news = any(card.has_news for card in cards)
-            is_wanted = has_news and len(self._holders()) >= self._problem.at_least
+            is_wanted = has_news and len(self.holders()) >= self.problem.at_least
             agrees = len({(card.model, card.digest) for card in cards}) == 1
             if is_wanted and agrees and not is_crowded and self._should_call():
                 self._call()
@@ -103,12 +81,12 @@ class Member:
                 self._work(self.round, is_wanted)
             if self.model:
                 self._offer_model(cards)
-            self._announce()
+            self.announce()
             self.is_busy = is_wanted or is_crowded or not agrees or self.round is not None
-            if not self.is_quiet() or self._wakes % _HEARTBEAT_WAKES == 0:
-                hello = roster.hello(in_full=self._wakes % 4 == 0)
+            if not self.is_quiet() or self.wakes % _HEARTBEAT_WAKES == 0:
+                hello = roster.hello(in_full=self.wakes % 4 == 0)
                 self.mail.post(mail.HELLO, self.clock_ms // 1000, self.clock_ms % 1000, hello)
-        self._wakes += 1
+        self.wakes += 1
         return self.mail.take_outbox()
 
     def receive(self, frame: bytearray) -> None:
@@ -122,7 +100,7 @@ class Member:
             assert self.round
             self.round.hear_node(frame)
         elif problem != self.mail.problem:
-            self._stranger = (sender, self._wakes + _STRANGER_WAKES)
+            self.stranger = (sender, self.wakes + _STRANGER_WAKES)
         else:
             name = (kind, topic, step, sender if kind in (mail.HELLO, mail.ANSWER) else 0)
             if (content := self.mail.collect(name, piece, frame)) is not None:
@@ -155,13 +133,13 @@ class Member:
         elif self.round:
             self.round.hear_answer(sender, content)
 
-    def _holders(self) -> list[int]:
+    def holders(self) -> list[int]:
         return [board for board in self.roster.part if self.roster.cards[board].has_rows]
 
-    def _announce(self) -> None:
-        model, stamp, refused = self.model, self._rows.stamp, self._refused
+    def announce(self) -> None:
+        model, stamp, refused = self.model, self.rows.stamp, self.refused
         has_news = stamp[0] > 0 and not self.is_settled()
-        if refused and refused[0] == stamp and all(i in refused[1] for i in self._holders()):
+        if refused and refused[0] == stamp and all(i in refused[1] for i in self.holders()):
             has_news = False  # the same rows would be refused again
         number, digest = (model.number, model.digest & 0xFFFF) if model else (0, 0)
         self.roster.announce(stamp[0] > 0, has_news, number, digest)
@@ -174,16 +152,16 @@ class Member:
             self.adopt(self.model.renumbered(self.model.number + 1))
         model = self.model
         is_needed = any(card.model < model.number for card in cards)
-        if is_needed and mail.is_due(self._wakes - self._adopted_at):
+        if is_needed and mail.is_due(self.wakes - self._adopted_at):
             self.mail.post(mail.MODEL, model.digest, model.number, model.packed)
 
     def _should_call(self) -> bool:
         roster, round_ = self.roster, self.round
-        if roster.part[0] != self._identity:
+        if roster.part[0] != self.identity:
             return False
         if roster.steady_wakes < (_STEADY_WAKES if roster.is_closed else _PATIENCE):
             return False
-        if not round_ or round_.caller != self._identity or round_.age > _STALL_WAKES:
+        if not round_ or round_.caller != self.identity or round_.age > _STALL_WAKES:
             return True
         if round_.question[0] == mail.REFUSAL:
             return False
@@ -192,9 +170,9 @@ class Member:
         return is_short or not round_.is_sound(roster.cards)
 
     def _call(self) -> None:
-        roster, identity = self.roster, self._identity
+        roster, identity = self.roster, self.identity
         number = self._last_calls.get(identity, (0, 0))[1] + 1
-        spare = 2 if self._problem.method == "tree" else 8  # links help only to mix
+        spare = 2 if self.problem.method == "tree" else 8  # links help only to mix
         graph = thinned(identity, roster.graph(), spare)
         self._join(pack_call(identity, number, graph, roster.cards))
 
@@ -205,23 +183,23 @@ class Member:
         if (
             caller == roster.part[0]
             and lives[caller] == roster.cards[caller].life
-            and lives.get(self._identity) == roster.own.life
+            and lives.get(self.identity) == roster.own.life
             and (lives[caller] != last_life or number > last_number)
         ):
             self._last_calls[caller] = (lives[caller], number)
             self.mail.forget()
             self.round = None  # first, to free its heap
             kind = Round
-            if self._problem.own:
+            if self.problem.own:
                 from nrc.fit.own import OwnRound as kind  # type: ignore[assignment]
-            self.round = kind(self._identity, call, self._problem, self._rows)
-            self._pledged, self._idle_wakes = self._rows.stamp, 0
+            self.round = kind(self.identity, call, self.problem, self.rows)
+            self._pledged, self._idle_wakes = self.rows.stamp, 0
 
     def _work(self, round_: Round, is_wanted: bool) -> None:
         round_.wake(self.mail)
         question, chair = round_.question, round_.chair
         if question[0] == mail.REFUSAL:
-            self._refused = (round_.stamp, round_.members, question[1:].decode())
+            self.refused = (round_.stamp, round_.members, question[1:].decode())
             if round_.age > 8 + len(round_.members):  # by when all have heard, and said so
                 self.round = None
         elif chair and question[0] == mail.RESULT:

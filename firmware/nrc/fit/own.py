@@ -16,6 +16,18 @@ _SAMPLE = const(9)
 _TALLIES = const(4)
 
 
+def give_own(problem: Problem, own: object) -> None:
+    features, places = problem.features, set()
+    for name in own if isinstance(own, (list, tuple, range)) else [own]:
+        if name != "intercept" and not (isinstance(name, int) and 0 <= name < features):
+            raise ValueError("own takes 'intercept', and places in the features; not %r" % (name,))
+        places.add(features if name == "intercept" else int(name))
+    if len(places) > features:
+        raise ValueError("own names every coefficient, so the boards have nothing to share")
+    problem.own = sorted(places)
+    problem.name += bytes(problem.own)
+
+
 class Shifted(Rows):
     """Less one typical row. An own intercept takes that up, and the boards then look alike."""
 

@@ -51,6 +51,7 @@ def _builder(name: str, value: str, modules: dict[str, str]):  # noqa: ANN202
 
 class Problem:
     constraints: "Constraints | None" = None
+    own: "list[int] | tuple" = ()  # the places in x of what each board has to itself
 
     def __init__(
         self,
@@ -60,7 +61,6 @@ class Problem:
         gamma: float,
         least: int,
         method: str,
-        own: object = (),
     ) -> None:
         self.features = whole("features", features, 0, _MOST_FEATURES)
         self.size = features + 1  # of x, with its intercept, and of a row, with its target
@@ -73,21 +73,9 @@ class Problem:
             raise ValueError("beta is the width of the cost 'huber', and must be above 0")
         if self.gamma < 0:
             raise ValueError("gamma must be 0 or more")
-        self.own = _places(own, features)  # in x
         # To five digits, since two builds may read a decimal as neighbouring floats.
         terms = (features, cost, self.beta, self.gamma, least, method)
-        self.name = ("%d %s %.4e %.4e %d %s" % terms).encode() + bytes(self.own)
-
-
-def _places(own: object, features: int) -> list[int]:
-    places: set = set()
-    for name in own if isinstance(own, (list, tuple, range)) else [own]:
-        if name != "intercept" and not (isinstance(name, int) and 0 <= name < features):
-            raise ValueError("own takes 'intercept', and places in the features; not %r" % (name,))
-        places.add(features if name == "intercept" else name)
-    if len(places) > features:
-        raise ValueError("own names every coefficient, so the boards have nothing to share")
-    return sorted(places)
+        self.name = ("%d %s %.4e %.4e %d %s" % terms).encode()
 
 
 def checked(features: list[float], count: int) -> list[float]:
