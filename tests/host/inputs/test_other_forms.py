@@ -38,6 +38,11 @@ def load(tmp_path):
     return load
 
 
+def first_bytes(content):
+    """As a test's name. Archives go on with the time, which would differ between workers."""
+    return ascii(content[: 4 if isinstance(content, bytes) else 12])
+
+
 def written(save, *arrays, **named):
     save(file := io.BytesIO(), *arrays, **named)
     return file.getvalue()
@@ -100,7 +105,7 @@ def test_a_misleading_table_is_refused_with_its_cause(name, options, message):
         "# made up\n7 qid:1 1:1.5 2:3 # first\n8 qid:1 2:1 1:2\n9.25 qid:2 1:4 2:2\n",
         "a,b,y\n1.5,3,7\nY,a,b\n8,2,1\na,b,y\n4,2,9.25\n",
     ],
-    ids=lambda content: ascii(content[:12]),
+    ids=first_bytes,
 )
 def test_forms_of_one_table(load, content):
     assert values(load(content)) == FRAME.to_numpy().tolist()
@@ -124,7 +129,7 @@ def test_forms_of_one_table(load, content):
         ("a,b,y\n1,2,3\n2,1,3\np,q,r\n4,5,6\n", "line 4 .* seems to begin another table"),
         ("a,b,y\n1,2,3\n2,1,3\nq,a,y\n4,5,6\n", r"line 5, column 2 \(b\): the value is missing"),
     ],
-    ids=lambda content: ascii(content[:12]),
+    ids=first_bytes,
 )
 def test_damage_is_named(load, content, message):
     with pytest.raises(RanrcError, match=message):
